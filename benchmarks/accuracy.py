@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core import Grid, MainField, Mesh, Settings, interpret_grid, locate_sources
-from ..core.blas import one_thread
+from ..core.parallel.blas import one_thread
 from .euler import RECIPES, euler_errors
 from .scenes import CELL, GROUNDS, geology, make_scene
 from .scoring import Hit, Score, score, total

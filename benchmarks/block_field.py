@@ -10,8 +10,8 @@ import harmonica
 import numpy as np
 
 from ..core import Body, MainField, Mesh
-from ..core.bodies.forward import field_at
-from ..core.field import unit_vector
+from ..core.shapes.forward import field_at
+from ..core.survey.field import unit_vector
 from .timing import median_times, print_times
 
 POINTS, REPEATS = 2000, 200

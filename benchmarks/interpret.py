@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft
 
 from ..core import Grid, InputError, MainField, Settings, Source, interpret_grid
-from ..core.interpret.executors import open_executor
+from ..core.parallel.executors import open_executor
 from .scenes import GROUNDS, make_scene
 from .scoring import score, total
 from .timing import median_times, print_machine, print_table

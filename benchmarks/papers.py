@@ -29,9 +29,9 @@ from ..core import (
     line_weight_filter,
     locate_sources,
 )
-from ..core.bodies.forward import field_at
-from ..core.field import unit_vector
-from ..core.locate.depth_factor import INDICES, PRINTED, computed_factors
+from ..core.published.depth_factor import INDICES, PRINTED, computed_factors
+from ..core.shapes.forward import field_at
+from ..core.survey.field import unit_vector
 from ..core.wavelets.maxima1d import find_maxima
 from ..magwavelet_plugin.figures.profile import MODULUS_COLOURS, profile_figure
 

@@ -9,13 +9,14 @@ import argparse
 import time
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ..core import Body, MainField, Mesh, Profile, ProfileSettings, ProfileSource, interpret_profile
-from ..core.bodies.forward import field_at
 from ..core.profiles.result import PROFILE_METHODS
+from ..core.shapes.forward import field_at
 
 STATIONS, STEP, HEIGHT = 600, 20.0, 50.0
 ENDLESS = 3e6  # metres
@@ -56,7 +57,7 @@ def random_body(random: np.random.Generator, north: float, field: MainField, fin
     shape = str(random.choice(list(INDEX), p=[0.1, 0.1, 0.7, 0.1] if finite else None))
     below = random.uniform(100, 300)
     size = below * random.uniform(0.1, 0.4)
-    direction = {"inclination": field.inclination, "declination": field.declination}
+    direction: dict[str, Any] = {"inclination": field.inclination, "declination": field.declination}
     if shape == "dyke":
         limits = ((0.8, 4), (2, 8)) if finite else ((0.02, 0.3), (1e3, 1e3))
         width, height = (below * random.uniform(low, high) for low, high in limits)

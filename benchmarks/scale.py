@@ -20,7 +20,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ..core import Grid, Settings, Source, interpret_grid
-from ..core.interpret.executors import open_executor
+from ..core.parallel.executors import open_executor
 from .scenes import Scene, make_scene
 from .scoring import score
 from .timing import print_machine, print_table

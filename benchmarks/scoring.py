@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from ..core import Source
-from ..core.bodies.body import TOPPED
-from ..core.field import angle_between, unit_vector
+from ..core.shapes.body import TOPPED
+from ..core.survey.field import angle_between, unit_vector
 from .scenes import Scene, Target, outside
 
 REACH = 1.0  # depths of its top below the sensor, from a body's top face: scenes keep bodies twice as far apart

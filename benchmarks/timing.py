@@ -12,8 +12,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..core.blas import one_thread
-from ..core.interpret.executors import usable_cores
+from ..core.parallel.blas import one_thread
+from ..core.parallel.executors import usable_cores
 
 Work = Mapping[str, Callable[[], object]]
 

@@ -1,19 +1,20 @@
 """The science of MagWavelet, on numpy and scipy alone. What is exported here is public and stays compatible."""
 
-from .bodies.body import Body
-from .bodies.forward import forward_model
 from .errors import Cancelled, InputError, MagWaveletError
-from .field import MainField, MainFieldMap
-from .grid import Grid
-from .interpret.grids import interpret_grid
 from .interpret.refit import fit_bodies
-from .interpret.wavelet_only import locate_sources
-from .mesh import Mesh
+from .methods import interpret_grid, locate_sources
 from .profiles.interpret import interpret_profile
-from .profiles.lineweight import line_weight_filter
-from .profiles.profile import Profile
 from .profiles.result import ProfileResult, ProfileSettings, ProfileSource
-from .source import Settings, Source, Start
+from .published.lineweight import line_weight_filter
+from .shapes.body import Body
+from .shapes.forward import forward_model
+from .source import Settings, Source, Start, Stretch
+from .survey.field import MainField, MainFieldMap
+from .survey.grid import Grid
+from .survey.mesh import Mesh
+from .survey.profile import Profile
+from .survey.readings import Readings
+from .survey.terrain import Terrain
 from .wavelets.transform1d import Scalogram, cwt1d
 from .wavelets.transform2d import Coefficients2D, cwt2d
 
@@ -31,10 +32,13 @@ __all__ = [
     "ProfileResult",
     "ProfileSettings",
     "ProfileSource",
+    "Readings",
     "Scalogram",
     "Settings",
     "Source",
     "Start",
+    "Stretch",
+    "Terrain",
     "cwt1d",
     "cwt2d",
     "fit_bodies",

@@ -15,3 +15,17 @@ def part(progress: Progress, start: float = 0.0, end: float = 1.0) -> Callable[[
             progress(start + (end - start) * min(max(fraction, 0.0), 1.0))
 
     return report
+
+
+class Steady:
+    """A progress callback that never goes back, and that can be polled without moving."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.report, self.fraction = part(progress), 0.0
+
+    def __call__(self, fraction: float) -> None:
+        self.fraction = max(self.fraction, fraction)
+        self.poll()
+
+    def poll(self) -> None:
+        self.report(self.fraction)

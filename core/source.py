@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from .bodies.body import SHAPES, Body
 from .errors import InputError
+from .shapes.body import SHAPES, Body
 
 METHODS = ("default", "published")
 MAGNETIZATIONS = ("auto", "induced", "free")
@@ -18,13 +18,33 @@ HOLDABLE = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Source:
-    """One row of a source layer. None stands for a value that the data do not fix, and `notes` says why.
+Points = tuple[tuple[float, float], ...]  # east and north in the mesh's plane
 
-    Lengths are true metres, depths are below the ground, and azimuths are degrees from true north. Where
-    there is a `body`, every filled field that describes it agrees with it.
-    """
+
+@dataclass(frozen=True)
+class Stretch:
+    """A piece of a dyke, contact or cylinder, a few depths long. Its values mean what they do for a `Source`."""
+
+    line: Points  # along the top; it ends where the next stretch begins
+    distance: float  # along the trace, to its middle
+    shape: str
+    depth: float
+    depth_sd: float
+    amplitude: float
+    quality: str
+    notes: tuple[str, ...] = ()
+    elevation: float | None = None
+    N: float | None = None
+    strike: float | None = None
+    dip: float | None = None
+    dip_dir: float | None = None
+    size_cross: float | None = None
+    polarity: str | None = None  # normal or reversed
+
+
+@dataclass(frozen=True)
+class FirstFields:
+    """The fields of `Source` that come before a subclass's own, since scripts may give them by position."""
 
     east: float  # centre of the top face, in the mesh's plane
     north: float
@@ -56,6 +76,18 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Source(FirstFields):
+    """One row of a source layer. None stands for a value that the data do not fix, and `notes` says why.
+
+    Lengths are true metres, depths are below the ground, and azimuths are degrees from true north. Where
+    there is a `body`, every filled field that describes it agrees with it.
+    """
+
+    elevation: float | None = None  # of the point that `depth` describes, where the ground's is known
+    stretches: tuple[Stretch, ...] = ()  # of a dyke, contact or cylinder, straight or bent
+
+
+@dataclass(frozen=True)
 class Start:
     """An interpreter's hypothesis, from which a fit begins. A bare position is enough."""
 
@@ -66,6 +98,8 @@ class Start:
     body: Body | None = None  # a first guess in full; it is moved to `east` and `north`
     held: Mapping[str, float] = field(default_factory=dict)  # values of `HOLDABLE` fields that the fit keeps
     hold_position: bool = False
+    line: Points = ()  # a digitized dyke or contact
+    outline: Points = ()  # a digitized intrusion
 
     def __post_init__(self) -> None:
         if self.shape is not None and self.shape not in SHAPES:
@@ -91,6 +125,8 @@ class Settings:
     max_sources: int | None = None
     printed_k: bool = False  # the published method with the papers' depth factors, not computed ones
     tile: int = 256  # cells along the side of a tile, without its overlap
+    line_spacing: float | None = None  # of the flight lines that the grid was made from
+    line_azimuth: float | None = None  # their direction, in degrees from true north
 
     def __post_init__(self) -> None:
         if not 0 <= self.sensor_height < math.inf:
@@ -100,7 +136,7 @@ class Settings:
                 raise InputError(f"Unknown option {value!r}. Use one of: {', '.join(allowed)}.")
         if not self.shapes or set(self.shapes) - set(SHAPES):
             raise InputError(f"Choose at least one shape, and only from: {', '.join(SHAPES)}.")
-        for name in ("assumed_magnetization", "max_depth", "max_sources"):
+        for name in ("assumed_magnetization", "max_depth", "max_sources", "line_spacing"):
             number = getattr(self, name)
             if number is not None and not number > 0:
                 raise InputError(f"{name} must be above zero, not {number}. Leave it empty for no limit.")

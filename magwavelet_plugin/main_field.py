@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core import InputError, MainField, MainFieldMap, Mesh
-from ..core.field import angle_between, angles
+from ..core.survey.field import angle_between, angles
 from .i18n import tr
 
 Log = Callable[[str], None]

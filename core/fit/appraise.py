@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..bodies.solid import LONG, Geometry, Solid
+from ..shapes.solid import LONG, Geometry, Solid
 from .choose import LENIENT, PENALTY, score
 from .families import DEPTH, HEIGHT, TALL, Hypothesis, anchor_of
 from .marquardt import Fit, Problem, fit

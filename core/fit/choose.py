@@ -9,8 +9,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..bodies.body import SHAPES
-from ..bodies.solid import Geometry
+from ..shapes.body import SHAPES
+from ..shapes.solid import Geometry
 from .families import FAMILIES, NO_HOLDS, Holds, Hypothesis
 from .marquardt import Fit, Problem, fit
 from .starts import Guess, variants
@@ -33,12 +33,13 @@ class Choices:
     magnetization: str = "auto"
     direction: np.ndarray | None = None  # held by the interpreter
     holds: Holds = NO_HOLDS
+    level: float = 0.0  # the elevation from which its depths count
 
     def hypothesis(self, family: str, geometry: Geometry) -> Hypothesis:
         """With the freest magnetization allowed."""
         direction = self.field if self.direction is None and self.magnetization == "induced" else self.direction
         strict = set(self.shapes) != set(SHAPES) and family in self.shapes
-        return Hypothesis(family, geometry, self.field, direction, strict, self.holds)
+        return Hypothesis(family, geometry, self.field, direction, strict, self.holds, self.level)
 
 
 def score(result: Fit, penalty: float = PENALTY) -> float:

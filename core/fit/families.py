@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Callable
 
 import numpy as np
 
-from ..bodies.body import TOPPED
-from ..bodies.solid import Geometry
+from ..shapes.body import TOPPED
+from ..shapes.solid import Geometry
 
 # A fit varies these: position in units of the starting depth, logarithms of depth and sizes, strike, cot(dip).
 EAST, NORTH, DEPTH, LENGTH, WIDTH, HEIGHT, STRIKE, COT = range(8)
@@ -136,6 +137,7 @@ class Hypothesis:
     direction: np.ndarray | None = None  # of the magnetization, if it is not free
     strict: bool = False  # keep the family's proportions, and so its name
     holds: Holds = NO_HOLDS
+    level: float = 0.0  # the elevation from which its depths count
 
     @property
     def shapeless(self) -> bool:
@@ -153,7 +155,7 @@ class Hypothesis:
 class Limits:
     """Bounds on a geometry, in metres."""
 
-    shallowest: float  # the ground, or what the cells can resolve
+    shallowest: Callable[[Hypothesis], float]  # the ground over a body, or what the cells can resolve
     deepest: float
     longest: float
     box: tuple[float, float, float, float]  # west, south, east, north
@@ -168,9 +170,8 @@ class Chart:
             holds = holds.of_sphere()
         self.anchor = anchor_of(hypothesis.family) if holds.anchor is None else holds.anchor
         self.unit = g.reach
-        self.shallowest = (
-            min(limits.shallowest, 0.5 * holds.slots[DEPTH]) if DEPTH in holds.slots else limits.shallowest
-        )
+        ceiling = limits.shallowest(hypothesis)
+        self.shallowest = min(ceiling, 0.5 * holds.slots[DEPTH]) if DEPTH in holds.slots else ceiling
         groups = [tuple(slot for slot in group if slot not in holds.slots) for group in family.free]
         used = {slot for group in family.free for slot in group}
         self.sized = np.array([slot in used for slot in _SIDES])
@@ -192,7 +193,7 @@ class Chart:
 
         west, south, east, north = np.array(limits.box) / self.unit
         least, most = math.log(0.01 * self.unit), math.log(limits.longest)
-        shallow = math.log(limits.shallowest * (1 + 0.05 * (self.anchor > 0)))
+        shallow = math.log(ceiling * (1 + 0.05 * (self.anchor > 0)))
         low = np.array([west, south, shallow, least, least, least, -np.inf, -FLATTEST])
         high = np.array([east, north, max(math.log(limits.deepest), shallow), most, most, most, np.inf, FLATTEST])
         self.low, self.high = low[self.slots], high[self.slots]

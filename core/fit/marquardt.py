@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..bodies.solid import Geometry, Solid, kernel_of
+from ..shapes.solid import Geometry, Solid, kernel_of
 from .families import COT, Chart, Hypothesis, Limits
 from .noise import Weighting
 from .window import Window
@@ -48,7 +48,8 @@ class _Body:
     def __init__(self, hypothesis: Hypothesis, geometry: Geometry, window: Window) -> None:
         self.hypothesis, self.geometry = hypothesis, geometry
         self.along, self.across = geometry.offsets(window.east, window.north)
-        self.kernel = kernel_of(hypothesis.family, geometry, self.along, self.across)
+        self.rise = 0.0 if window.up is None else window.up - hypothesis.level
+        self.kernel = kernel_of(hypothesis.family, geometry, self.along, self.across, self.rise)
         self.axes = geometry.axes()
         self.field = self.axes @ hypothesis.field
         self.weights = self.kernel.weights(self.field)
@@ -70,7 +71,7 @@ class _Body:
         out[6] = own[1] * self.along - own[0] * self.across + turned @ terms
         if dips:
             sheared = self.geometry._replace(cot=self.geometry.cot + DIP_STEP)
-            kernel = kernel_of(self.hypothesis.family, sheared, self.along, self.across)
+            kernel = kernel_of(self.hypothesis.family, sheared, self.along, self.across, self.rise)
             out[7] = (m @ kernel.weights(f) @ kernel.terms - amounts @ self.design) / DIP_STEP
         return out
 
@@ -114,7 +115,7 @@ class Fit:
     @property
     def solids(self) -> list[Solid]:
         return [
-            Solid(h.shape, h.geometry, self._amounts[span] @ body.basis @ body.axes, h.field)
+            Solid(h.shape, h.geometry, self._amounts[span] @ body.basis @ body.axes, h.field, h.level)
             for h, body, span in zip(self.hypotheses, self._bodies, self._spans)
         ]
 

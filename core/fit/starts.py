@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..bodies.solid import Geometry
 from ..locate.homogeneity import Estimate
+from ..shapes.solid import Geometry
 
 Guess = tuple[str, Geometry]
 

@@ -9,9 +9,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..bodies.solid import Geometry, Solid
-from ..mesh import Mesh
-from ..resample import block_mean, cut
+from ..shapes.solid import Geometry, Solid, Survey
+from ..survey.resample import block_mean, cut
 
 MARGIN = 4.5  # depths beyond a body's outline, where a sphere's field is down to a hundredth
 LEAST_MARGIN = 9  # cells, so that even the shallowest body has enough ground to learn the noise from
@@ -35,6 +34,11 @@ class Window:
     void: np.ndarray  # east and north of nodes that were wanted but have no data
     size: float  # metres: the `extent` of the largest body
     remoteness: np.ndarray  # of each point from the nearest body's outline, in that body's extents
+    up: np.ndarray | None = None  # each point's elevation, unless the sensor is level
+
+    @property
+    def stations(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        return self.east, self.north, self.up
 
     @property
     def plane(self) -> np.ndarray:
@@ -73,7 +77,7 @@ class Window:
         They were subtracted cell by cell before the blocks were averaged, so only their misfit is blurred by
         the averaging, and a refit converges on the answer that the full grid would give.
         """
-        return replace(self, data=self.data + sum(solid.anomaly(self.east, self.north) for solid in solids))
+        return replace(self, data=self.data + sum(solid.anomaly(*self.stations) for solid in solids))
 
 
 def margin_of(geometry: Geometry, cell: float, quick: bool = False) -> float:
@@ -92,9 +96,9 @@ def layout(geometries: Sequence[Geometry], cell: float, quick: bool = False) -> 
     return stride, area / stride**2
 
 
-def window_around(values: np.ndarray, mesh: Mesh, geometries: Sequence[Geometry], quick: bool = False) -> Window:
+def window_around(values: np.ndarray, survey: Survey, geometries: Sequence[Geometry], quick: bool = False) -> Window:
     """Cut the window of some bodies out of a grid. Gaps never enter it."""
-    cell = mesh.cell
+    mesh, cell = survey.mesh, survey.mesh.cell
     margins = [margin_of(g, cell, quick) for g in geometries]
     stride = min(layout(geometries, cell, quick)[0], max(min(mesh.shape) // (3 * LEAST_MARGIN), 1))
     corners = mesh.index(*np.hstack([g.corners(m) for g, m in zip(geometries, margins)]))[::-1]
@@ -121,4 +125,5 @@ def window_around(values: np.ndarray, mesh: Mesh, geometries: Sequence[Geometry]
         nodes[:, wanted & ~mask],
         max(sizes),
         np.min([d[mask] / size for d, size in zip(distances, sizes)], axis=0),
+        survey.up(*nodes[:, mask]),
     )

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..bodies.solid import Solid
 from ..fit.appraise import Finding
+from ..shapes.solid import Solid
 from .candidates import SHADOW
 from .neighbours import ALIKE
 from .scene import AT_BOUND, SHALLOWEST, Scene
@@ -36,7 +36,7 @@ def is_artefact(scene: Scene, finding: Finding) -> bool:
     rows, columns = scene.mesh.shape
     if finding.coverage < LEAST_COVERAGE or not (g.long or (-0.5 < row < rows - 0.5 and -0.5 < column < columns - 0.5)):
         return True
-    site = scene.survey.site(g.east, g.north)
+    site = scene.survey.site_of(finding.solid)
     regional = g.extent > REGIONAL * min(rows, columns) * scene.cell or site.below_ground(g.top) > CURIE
     if regional and finding.clarity < CONVINCING:
         return True

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..blocks import read_coarse
-from ..bodies.body import Body
-from ..bodies.forward import forward_model
-from ..bodies.solid import Geometry, Survey
-from ..grid import Grid
-from ..mesh import Mesh
 from ..progress import Progress, part
+from ..shapes.body import Body
+from ..shapes.forward import forward_model
+from ..shapes.solid import Geometry, Survey
 from ..source import Source
+from ..survey.blocks import read_coarse
+from ..survey.grid import Grid
+from ..survey.mesh import Mesh
 from ..wavelets.prepare import remove_plane
 from ..wavelets.transform2d import cwt2d
 

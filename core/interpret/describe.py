@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..bodies.body import Body
-from ..bodies.solid import Site
-from ..field import angle_between
 from ..fit.appraise import Finding
 from ..fit.choose import CONTENDER
 from ..fit.families import COT, DEPTH, HEIGHT, LENGTH, STRIKE, WIDTH
 from ..fit.marquardt import fit
+from ..shapes.body import Body
+from ..shapes.solid import Site
 from ..source import Source
+from ..survey.field import angle_between
 from .measure import Measures, measure
 from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 
@@ -38,7 +39,7 @@ def depth_sd(finding: Finding) -> float:
 def describe(scene: Scene, member: Member) -> Source:
     """The row for one member of a scene."""
     finding = member.finding
-    g, site = finding.geometry, scene.survey.site(finding.geometry.east, finding.geometry.north)
+    g, site = finding.geometry, scene.survey.site_of(finding.solid)
     notes: list[str] = []
     diameter = _diameter(member, site, scene.settings.assumed_magnetization, notes)
     body = site.body(finding.solid, diameter)
@@ -89,12 +90,13 @@ def describe(scene: Scene, member: Member) -> Source:
         tuple(notes),
         rms=finding.rms,
         body=body,
+        elevation=site.elevation(body.depth),
         **fields,
         **_wavelet_fields(measures, member, site),
     )
 
 
-def _wavelet_fields(measures: Measures, member: Member, site: Site) -> dict[str, float | None]:
+def _wavelet_fields(measures: Measures, member: Member, site: Site) -> dict[str, Any]:
     depth = measures.depth if member.depth_cwt is None else member.depth_cwt
     return {
         "N": measures.index,
@@ -143,9 +145,7 @@ def _ends_seen(scene: Scene, finding: Finding) -> tuple[bool, bool]:
     return bool(seen[0] and seen[2]), bool(seen[1] and seen[3])
 
 
-def _sizes(
-    finding: Finding, body: Body, sized: bool, seen: tuple[bool, bool], notes: list[str]
-) -> dict[str, float | None]:
+def _sizes(finding: Finding, body: Body, sized: bool, seen: tuple[bool, bool], notes: list[str]) -> dict[str, Any]:
     g = finding.geometry
     if body.shape == "sphere":
         fixed = [sized] * 3
@@ -169,7 +169,7 @@ def _sizes(
     }
 
 
-def _attitude(finding: Finding, body: Body, notes: list[str]) -> dict[str, float | None]:
+def _attitude(finding: Finding, body: Body, notes: list[str]) -> dict[str, Any]:
     h = finding.hypothesis
     spread = CALIBRATION * np.degrees(np.sqrt(np.maximum(finding.covariance.diagonal(), 0)))
     has_strike = STRIKE in h.holds.slots or (h.family not in ("sphere", "pipe") and spread[STRIKE] < RESOLVED_ANGLE)
@@ -186,9 +186,7 @@ def _attitude(finding: Finding, body: Body, notes: list[str]) -> dict[str, float
     }
 
 
-def _magnetization(
-    member: Member, body: Body, site: Site, sizes: dict[str, float | None], notes: list[str]
-) -> dict[str, float | None]:
+def _magnetization(member: Member, body: Body, site: Site, sizes: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     finding, choices = member.finding, member.choices
     angle = angle_between(finding.solid.magnetization, site.field)
     held = choices.direction is not None

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..bodies.solid import Geometry, Solid
 from ..fit.appraise import Finding, appraise, clarity
 from ..fit.choose import Choices, choose, race
 from ..fit.families import Hypothesis
 from ..fit.marquardt import Fit, fit
 from ..fit.starts import Guess, broad, from_estimate, radiating
 from ..locate.homogeneity import Estimate
+from ..shapes.solid import Geometry, Solid
 from .neighbours import moved
 from .scene import Scene
 

@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import spatial
 
-from ..blas import one_thread
-from ..bodies.solid import Geometry, Survey
-from ..field import MainField, MainFieldMap
 from ..fit.window import margin_of
-from ..grid import Grid
-from ..progress import Progress, part
+from ..parallel.blas import one_thread
+from ..parallel.jobs import run
+from ..progress import Progress, Steady, part
+from ..shapes.solid import Geometry, Survey
 from ..source import Settings, Source
+from ..survey.field import MainField, MainFieldMap
+from ..survey.grid import Grid
+from ..survey.terrain import Terrain
 from ..wavelets.maxima2d import Maximum
 from .artefacts import is_artefact, is_root
 from .describe import assume_magnetization, describe
@@ -22,7 +24,7 @@ from .neighbours import TOUCHING, closeness
 from .scene import Member, Scene
 from .search import search
 from .settle import reconcile, settle
-from .tiles import Level, Nearby, Steady, Tile, require_data, run
+from .tiles import Level, Nearby, Tile, require_data
 
 REACH = 6.0  # scales beyond a tile's core, within which a maximum may belong to a body that matters to it
 SEAM_PASSES = 4  # each joins pairs, so a dyke may cross sixteen tiles
@@ -49,6 +51,7 @@ def interpret_grid(
     main_field: MainField | MainFieldMap,
     settings: Settings = Settings(),  # noqa: B008 (frozen)
     *,
+    terrain: Terrain | None = None,
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> list[Source]:
@@ -57,12 +60,8 @@ def interpret_grid(
     A large grid is read in overlapping tiles, which go through `executor` if one is given; the result does not
     depend on it. `progress(fraction)` is called often, and cancels the work by raising `Cancelled`.
     """
-    if settings.method == "published":
-        from .published import interpret_published  # it builds on this module's neighbours
-
-        return interpret_published(grid, main_field, settings, progress=progress)
     report, start = Steady(progress), 0.0
-    level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height), settings)
+    level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height, terrain), settings)
     everything: list[Found] = []
     while True:
         cores, left = level.cores(), 1 - start
@@ -180,7 +179,7 @@ def _seam(
 ) -> tuple[Tile, list[Member]]:
     geometries = [f.geometry for f in pair]
     tile = level.tile(level.around(geometries, [1.5 * margin_of(g, level.grid.mesh.cell) for g in geometries]), halo=8)
-    tile.values[:] -= others.anomaly(tile.survey.mesh, report.poll, skip)
+    tile.values[:] -= others.anomaly(tile.survey, report.poll, skip)
     return tile, sorted((replace(f.member) for f in pair), key=lambda m: -m.finding.score)
 
 

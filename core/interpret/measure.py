@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..fit.appraise import Finding
 from ..locate.homogeneity import Patch
 from ..locate.phase_edges import apparent_size
-from ..mesh import Mesh
+from ..survey.mesh import Mesh
 from .scene import Scene
 
 SCALE = 0.45  # of the depth: small, so that a pipe or a dyke shows its top before its base

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..bodies.solid import Geometry
+from ..shapes.solid import Geometry
 
 NEIGHBOUR = 2.0  # summed depths between outlines, within which two anomalies overlap enough to be fitted together
 TOUCHING = 0.5  # summed depths between outlines, within which two bodies may be one

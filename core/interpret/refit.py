@@ -8,26 +8,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blas import one_thread
-from ..blocks import read_coarse
-from ..bodies.body import SHAPES
-from ..bodies.solid import Geometry, Site, Solid, Survey
 from ..errors import InputError
-from ..field import MainField, MainFieldMap, angles
 from ..fit.choose import Choices
 from ..fit.families import COT, DEPTH, EAST, HEIGHT, LENGTH, NORTH, STRIKE, WIDTH, Holds
 from ..fit.window import margin_of
-from ..grid import Grid
 from ..locate.homogeneity import HALF, Estimate, Patch
-from ..progress import Progress, part
-from ..resample import sharpen
+from ..parallel.blas import one_thread
+from ..progress import Progress, Steady, part
+from ..shapes.body import SHAPES
+from ..shapes.solid import Geometry, Site, Solid, Survey
 from ..source import Settings, Source, Start
+from ..survey.blocks import read_coarse
+from ..survey.field import MainField, MainFieldMap, angles
+from ..survey.grid import Grid
+from ..survey.resample import sharpen
+from ..survey.terrain import Terrain
 from .candidates import plausible
 from .describe import assume_magnetization, describe
 from .explore import explore, identify
 from .scene import Member, Scene
 from .settle import settle
-from .tiles import HALO, Level, Nearby, Steady
+from .tiles import HALO, Level, Nearby
 
 LARGEST = 1200  # cells along the ground that one group of starts is fitted on; more is averaged down
 SWEEPS = 3  # of refitting neighbours, after which they no longer move
@@ -40,11 +41,12 @@ def fit_bodies(
     starts: Sequence[Start],
     settings: Settings = Settings(),  # noqa: B008 (frozen)
     *,
+    terrain: Terrain | None = None,
     progress: Progress = None,
 ) -> list[Source]:
     """Fit one body from each start, neighbours together. Strongest first; none is dropped, however poor."""
     report = Steady(progress)
-    level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height), settings)
+    level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height, terrain), settings)
     outlines = [_outline(start, level.survey) for start in starts]
     groups: dict[tuple[int, ...], list[int]] = {}
     for i, start in enumerate(starts):
@@ -59,8 +61,9 @@ def fit_bodies(
         values = sharpen(read_coarse(grid, block, stride, lambda _: report.poll()), stride)
         first = block[0].start + (stride - 1) / 2, block[1].start + (stride - 1) / 2
         mesh = grid.mesh.resampled(values.shape, first, (stride, stride))
-        values -= Nearby([solid for i, solid in solids.items() if i not in group]).anomaly(mesh, report.poll)
-        scene = Scene(values, replace(level.survey, mesh=mesh), settings, report.poll)
+        survey = level.survey.on(mesh)
+        values -= Nearby([solid for i, solid in solids.items() if i not in group]).anomaly(survey, report.poll)
+        scene = Scene(values, survey, settings, report.poll)
         stage = part(report, len(sources) / len(starts), (len(sources) + len(group)) / len(starts))
         members = _fit_group(scene, {i: starts[i] for i in group}, stage)
         solids.update({i: member.finding.solid for i, member in members.items()})
@@ -110,7 +113,7 @@ def _scaled(scene: Scene, solid: Solid) -> Solid:
     problem = scene.problem([solid.geometry])
     if problem is None:
         return solid
-    own = problem.whiten(solid.anomaly(problem.window.east, problem.window.north)[None])[:, 0]
+    own = problem.whiten(solid.anomaly(*problem.window.stations)[None])[:, 0]
     return replace(
         solid, magnetization=solid.magnetization * np.clip(own @ problem.target / (own @ own + 1e-200), 0, 1)
     )
@@ -121,7 +124,9 @@ def _first_fit(scene: Scene, start: Start, number: int, guess: Solid | None) -> 
     choices, estimate = _choices(start, site, scene.settings), _estimate(scene, start)
     guesses = [] if guess is None else [("dyke" if guess.geometry.cot else guess.shape, guess.geometry)]
     # The search for the body is free of the holds, which belong to a shape that has yet to be reached.
-    rough = explore(scene, estimate, Choices(choices.field, magnetization=choices.magnetization), guesses)
+    rough = explore(
+        scene, estimate, Choices(choices.field, magnetization=choices.magnetization, level=choices.level), guesses
+    )
     finding = None if rough is None else identify(scene, rough.hypothesis, rough.solids[0], choices)
     if guess is not None and choices.holds.slots.keys() & {STRIKE, COT, LENGTH, WIDTH}:
         # Held sizes and angles refer to the given body's own axes, which a free fit may have swapped.
@@ -183,7 +188,7 @@ def _choices(start: Start, site: Site, settings: Settings) -> Choices:
         shapes = tuple(s for s in shapes if s != "sphere") or SHAPES  # a sphere has no strike, dip, top or base to hold
     direction = site.direction(held["mag_inc"], held["mag_dec"]) if {"mag_inc", "mag_dec"} <= held.keys() else None
     holds = Holds(slots, depths[0][0] if depths else None, held.get("mag"))
-    return Choices(site.field, shapes, settings.magnetization, direction, holds)
+    return Choices(site.field, shapes, settings.magnetization, direction, holds, site.level)
 
 
 def _hold_direction(scene: Scene, member: Member, start: Start) -> None:

@@ -9,14 +9,14 @@ from typing import Callable
 
 import numpy as np
 
-from ..bodies.forward import render
-from ..bodies.solid import Geometry, Solid, Survey
 from ..fit.appraise import Finding
 from ..fit.choose import Choices
-from ..fit.families import Limits
+from ..fit.families import Hypothesis, Limits
 from ..fit.marquardt import Problem
 from ..fit.noise import high_pass, whitener
 from ..fit.window import Window, margin_of, window_around
+from ..shapes.forward import render
+from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings
 from ..wavelets.prepare import remove_plane, resolution, without_spikes
 from .neighbours import NEIGHBOUR, closeness
@@ -52,6 +52,7 @@ class Scene:
     def __init__(self, values: np.ndarray, survey: Survey, settings: Settings, poll: Callable[[], None]) -> None:
         self.survey, self.mesh, self.settings, self.poll = survey, survey.mesh, settings, poll
         self.cell = self.mesh.cell
+        self._middle = survey.site(*self.mesh.position(*np.divide(self.mesh.shape[::-1], 2)))
         values = without_spikes(values)
         self.data = remove_plane(values)
         self.residual = self.data.copy()
@@ -61,12 +62,13 @@ class Scene:
         self.rounding = ROUNDING * self.step + 1e-30  # nT of noise that is always there
 
     def choices(self, east: float, north: float) -> Choices:
-        return Choices(self.survey.site(east, north).field, self.settings.shapes, self.settings.magnetization)
+        site = self.survey.site(east, north)
+        return Choices(site.field, self.settings.shapes, self.settings.magnetization, level=site.level)
 
     def subtract(self, solids: Sequence[Solid], back: Sequence[Solid] = ()) -> None:
         """Take some solids out of the residual, and put others back."""
         returned = [replace(solid, magnetization=-solid.magnetization) for solid in back]
-        change = render([*solids, *returned], self.mesh, lambda _: self.poll())
+        change = render([*solids, *returned], self.survey, lambda _: self.poll())
         self.residual -= change
         self.model += change
 
@@ -105,7 +107,7 @@ class Scene:
         body: a small window under `high_pass`. Otherwise it is for measuring one: a full window, whitened.
         """
         self.poll()
-        window = window_around(self.residual, self.mesh, around, gentle)
+        window = window_around(self.residual, self.survey, around, gentle)
         if window.data.size < LEAST_POINTS:
             return None
         whole = window.plus(back)
@@ -114,16 +116,20 @@ class Scene:
         weighting = (high_pass if gentle else whitener)(window, window.detrend(misfit), floor)
         return Problem(whole, weighting, self._limits(window, around, deepest))
 
+    def _shallowest(self, hypothesis: Hypothesis) -> float:
+        g = hypothesis.geometry
+        site = self.survey.site(g.east, g.north, hypothesis.level) if self.survey.terrain else self._middle
+        return max(site.below_sensor(0), SHALLOWEST * self.cell)
+
     def _limits(self, window: Window, around: Sequence[Geometry], deepest: float) -> Limits:
         corners = np.hstack([g.corners(margin_of(g, self.cell)) for g in around])
-        ground = self.survey.site(around[0].east, around[0].north).below_sensor(0)
         span = max(self.mesh.shape) * self.cell
         reach = max(g.reach for g in around)
         longest = min(1.5 * math.hypot(*np.ptp(corners, axis=1)), LONGEST * reach, 3 * span)
         if all(g.long for g in around):  # with an end off the grid, nothing else would keep its middle on it
             corners = np.array([window.east, window.north])
         return Limits(
-            max(ground, SHALLOWEST * self.cell),
+            self._shallowest,
             min(3 * reach, span / 2, deepest),
             longest,
             (*corners.min(axis=1), *corners.max(axis=1)),

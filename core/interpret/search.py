@@ -7,10 +7,10 @@ from typing import Callable
 
 import numpy as np
 
-from ..bodies.solid import Geometry
 from ..fit.appraise import Finding, appraise
 from ..fit.choose import Choices
 from ..progress import part
+from ..shapes.solid import Geometry
 from ..wavelets.maxima2d import Maximum
 from .candidates import candidate, detect, ridge_strike, start_from
 from .explore import explore, explore_ridge

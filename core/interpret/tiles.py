@@ -1,36 +1,27 @@
-"""Cutting a grid into overlapping tiles and coarser levels, and running work on them."""
+"""Cutting a grid into overlapping tiles and coarser levels."""
 
 from __future__ import annotations
 
-import concurrent.futures as futures
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Callable, TypeVar
+from typing import Callable
 
 import numpy as np
 
-from ..blocks import READ, Block, blocks
-from ..bodies.forward import render
-from ..bodies.solid import Geometry, Solid, Survey
 from ..errors import InputError
-from ..grid import MIN_CELLS, Grid
-from ..mesh import Mesh
-from ..progress import Progress, part
-from ..resample import block_mean, sharpen
+from ..shapes.forward import render
+from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings
+from ..survey.blocks import READ, Block, blocks
+from ..survey.grid import MIN_CELLS, Grid
+from ..survey.resample import block_mean, sharpen
 
 HALO = 64  # cells of overlap on each side of a tile
 DEEP = 16.0  # cells: the window of a deeper body does not fit in the overlap, so the next level reports it
 HANDOVER = 0.7  # of DEEP: the next level also takes bodies this shallow, so that none falls between two levels
 COARSER = 4  # ratio of cell sizes between levels
-IN_FLIGHT = 64  # tiles read ahead for an executor: 130 MB, and enough to keep a small cluster busy
-POLL = 0.2  # seconds between two chances to cancel while waiting
 FAR = 30.0  # depths to a body's base, beyond which its field is left out of a coarser level
-
-Report = Callable[[float], None]
-Job = TypeVar("Job")
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +80,7 @@ class Level:
     def tile(self, core: Block, halo: int = HALO) -> Tile:
         outer = [slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(core, self.grid.mesh.shape)]
         rows, columns = (slice(s.start - o.start, s.stop - o.start) for s, o in zip(core, outer))
-        survey = replace(self.survey, mesh=self.grid.mesh.window(*outer))
+        survey = self.survey.on(self.grid.mesh.window(*outer))
         return Tile(self.grid.read(*outer), survey, self.settings, (rows, columns), self.last, self.coarse)
 
     def around(self, geometries: Sequence[Geometry], margins: Sequence[float]) -> Block:
@@ -103,7 +94,7 @@ class Level:
 
     def coarser(self, solids: Sequence[Solid], poll: Callable[[], None]) -> Level:
         """The next level: what these bodies leave, averaged. It is computed as it is read, and never stored."""
-        cells = _Coarse(self.grid, solids, poll)
+        cells = _Coarse(self.grid, self.survey, solids, poll)
         mesh = self.grid.mesh.resampled(cells.shape, ((COARSER - 1) / 2,) * 2, (COARSER, COARSER))
         return Level(Grid(cells, mesh), replace(self.survey, mesh=mesh), self.settings, coarse=True)
 
@@ -129,14 +120,15 @@ class Nearby:
         apart = np.hypot(self.east - np.clip(self.east, west, east), self.north - np.clip(self.north, south, north))
         return np.flatnonzero(apart < self.reach)
 
-    def anomaly(self, mesh: Mesh, poll: Callable[[], None], skip: Sequence[int] = ()) -> np.ndarray:
+    def anomaly(self, survey: Survey, poll: Callable[[], None], skip: Sequence[int] = ()) -> np.ndarray:
+        mesh = survey.mesh
         near = self.indices(mesh.lattice([0, mesh.shape[1] - 1], [0, mesh.shape[0] - 1]))
-        return render([self.solids[i] for i in near if i not in skip], mesh, lambda _: poll())
+        return render([self.solids[i] for i in near if i not in skip], survey, lambda _: poll())
 
 
 class _Coarse:
-    def __init__(self, fine: Grid, solids: Sequence[Solid], poll: Callable[[], None]) -> None:
-        self.fine, self.bodies, self.poll = fine, Nearby(solids), poll
+    def __init__(self, fine: Grid, survey: Survey, solids: Sequence[Solid], poll: Callable[[], None]) -> None:
+        self.fine, self.survey, self.bodies, self.poll = fine, survey, Nearby(solids), poll
         self.shape = fine.mesh.shape[0] // COARSER, fine.mesh.shape[1] // COARSER
 
     def __getitem__(self, window: Block) -> np.ndarray:
@@ -144,51 +136,8 @@ class _Coarse:
         for piece in blocks((out.shape[0], out.shape[1]), READ // COARSER):
             self.poll()
             source = [slice((w.start + p.start) * COARSER, (w.start + p.stop) * COARSER) for w, p in zip(window, piece)]
-            left = self.fine.read(*source) - self.bodies.anomaly(self.fine.mesh.window(*source), self.poll)
+            left = self.fine.read(*source) - self.bodies.anomaly(
+                self.survey.on(self.fine.mesh.window(*source)), self.poll
+            )
             out[piece] = block_mean(left, COARSER, 0.7)
         return sharpen(out, COARSER)
-
-
-def run(
-    work: Callable[..., Result], jobs: Iterable[Job], count: int, executor: futures.Executor | None, report: Report
-) -> list[Result]:
-    """`work(job)` for each job, in order. Here it is also given a progress callback; an executor's workers are not."""
-    if executor is None or count < 2:
-        return [work(job, part(report, done / count, (done + 1) / count)) for done, job in enumerate(jobs)]
-    submitted: list[futures.Future[Result]] = []
-    running: set[futures.Future[Result]] = set()
-
-    def wait(most: int) -> None:
-        while True:
-            finished = futures.wait(running, POLL if len(running) > most else 0, futures.FIRST_COMPLETED).done
-            for future in finished:
-                future.result()  # a failure stops the run now, not after every other tile
-            running.difference_update(finished)
-            report((len(submitted) - len(running)) / count)
-            if len(running) <= most:
-                return
-
-    try:
-        for job in jobs:
-            submitted.append(executor.submit(work, job))
-            running.add(submitted[-1])
-            wait(IN_FLIGHT)
-        wait(0)
-    finally:
-        for future in running:
-            future.cancel()
-    return [future.result() for future in submitted]
-
-
-class Steady:
-    """A progress callback that never goes back, and that can be polled without moving."""
-
-    def __init__(self, progress: Progress) -> None:
-        self.report, self.fraction = part(progress), 0.0
-
-    def __call__(self, fraction: float) -> None:
-        self.fraction = max(self.fraction, fraction)
-        self.poll()
-
-    def poll(self) -> None:
-        self.report(self.fraction)

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blas import one_thread
-from ..bodies.solid import Survey
-from ..field import MainField, MainFieldMap
 from ..fit.starts import ELONGATED, LINEAR
-from ..grid import Grid
 from ..locate.homogeneity import Estimate, Patch
 from ..locate.phase_edges import apparent_size
-from ..progress import Progress, part
+from ..parallel.blas import one_thread
+from ..parallel.jobs import run
+from ..progress import Progress, Steady, part
+from ..shapes.solid import Survey
 from ..source import Settings, Source
+from ..survey.field import MainField, MainFieldMap
+from ..survey.grid import Grid
+from ..survey.terrain import Terrain
 from ..wavelets.prepare import fill_gaps
 from .artefacts import along_axis
 from .candidates import candidate, detect, plausible, start_from
@@ -24,7 +26,7 @@ from .grids import select
 from .measure import INDICES, SCALE, line_through, sample
 from .neighbours import ALIKE
 from .scene import Scene
-from .tiles import Level, Steady, Tile, require_data, run
+from .tiles import Level, Tile, require_data
 
 SAME = 1.5  # depths within which two estimates are one source
 CHAIN = 8.0  # depths along strike within which two estimates of a long source are one
@@ -45,16 +47,13 @@ def locate_sources(
     main_field: MainField | MainFieldMap,
     settings: Settings = Settings(),  # noqa: B008 (frozen)
     *,
+    terrain: Terrain | None = None,
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> list[Source]:
     """Position, depth and structural index of each source, strongest first. Quick, and rougher than a fit."""
-    if settings.method == "published":
-        from .published import locate_published  # it builds on this module's neighbours
-
-        return locate_published(grid, main_field, settings, progress=progress)
     report, start = Steady(progress), 0.0
-    level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height), settings)
+    level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height, terrain), settings)
     located: list[_Located] = []
     while True:
         cores, end = level.cores(), 1.0 if level.last else start + 0.9 * (1 - start)
@@ -171,6 +170,7 @@ def _source(scene: Scene, filled: np.ndarray, e: Estimate) -> Source:
         "fair" if e.depth_sd < CONSISTENT / 6 * e.depth else "poor",
         ("wavelet estimate, not fitted", "shape taken from N"),
         N=e.index,
+        elevation=site.elevation(depth),
         depth_cwt=depth,
         size_ns=sizes[0],
         size_ew=sizes[1],

@@ -17,8 +17,8 @@ from typing import Callable
 import numpy as np
 from scipy import fft
 
-from ..mesh import Mesh
-from ..resample import block_mean, cut
+from ..survey.mesh import Mesh
+from ..survey.resample import block_mean, cut
 from ..wavelets.maxima2d import WAVELET, stride_for
 from ..wavelets.prepare import fill_gaps, remove_plane
 from ..wavelets.spectrum2d import Spectrum

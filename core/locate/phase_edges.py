@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..profiles.profile import Lattice, white_noise
+from ..survey.profile import Lattice, white_noise
 from ..wavelets.transform1d import scalogram
 
 SCALES = np.array([1.0, 1.5, 2, 3, 4, 6, 8, 12])  # samples; the smallest that is clear of noise is used

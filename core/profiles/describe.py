@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..field import MainField, unit_vector
+from ..survey.field import MainField, unit_vector
+from ..survey.profile import GAP, Profile
 from .choice import Choice, cost, price
 from .fitting import SHALLOWEST, Fit
 from .forms import BOX, CYLINDER, RIBBON, SIMPLE, SPHERE, Section
 from .index import measure_index
-from .profile import GAP, Profile
 from .result import ProfileSource
 from .search import ONLY_NOISE, Found, Search
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from ..survey.profile import Profile
 from ..wavelets.maxima1d import EDGE, clearance, threshold_factor, white_response
 from ..wavelets.transform1d import Scalogram, default_scales, scalogram
 from .choice import Start
 from .forms import SIMPLE
-from .profile import Profile
 
 VOICES = 2  # scales to an octave: the wavelet is two octaves wide, so nothing falls between them
 LARGEST_SCALE = 1 / 10  # of the line: a larger wavelet sees both ends

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from ..survey.profile import Profile
 from .forms import STEP, Form, Section
 from .noise import Noise
-from .profile import Profile
 
 REACH = 10.0  # depths on each side of a corner: beyond, even a contact's field is nearly a straight line
 BIN = 0.15  # stations are averaged over this fraction of their distance from the nearest corner

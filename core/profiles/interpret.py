@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..field import MainField
 from ..progress import Progress, part
+from ..published.lineweight import line_weight_filter
+from ..published.meeting import by_phase_lines
+from ..published.scale_maxima import by_scale_maxima
+from ..survey.field import MainField
+from ..survey.profile import Profile
 from .describe import describe, is_source
-from .lineweight import line_weight_filter
-from .meeting import by_phase_lines
-from .profile import Profile
 from .result import ProfileResult, ProfileSettings
-from .scale_maxima import by_scale_maxima
 from .search import Search
 
 REGIONAL = 5.0  # depths of the median body over which the residual is smoothed into the regional field

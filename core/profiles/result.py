@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..source import Settings, Source
+from ..source import FirstFields, Settings, Source
+from ..survey.profile import Profile
 from ..wavelets.maxima1d import Maximum
 from ..wavelets.phase_lines import MeetingPoint
 from ..wavelets.spectra import wavelet_named
 from ..wavelets.transform1d import Scalogram, check_normalization
-from .profile import Profile
 
 PROFILE_METHODS = ("default", "scale-maxima", "phase-lines")
 
@@ -57,16 +57,19 @@ class IndexFit:
 
 
 @dataclass(frozen=True)
-class ProfileSource(Source):
+class _SectionFields(FirstFields):
+    outline: tuple[tuple[float, float], ...] = ()
+    index_fit: IndexFit | None = None
+
+
+@dataclass(frozen=True)
+class ProfileSource(Source, _SectionFields):
     """A source under a profile. Its plane has the line as the x axis, so `east` is the distance along it.
 
     `outline` is the section as (distance, depth below ground) corners: none for a sphere or a cylinder, whose size
     is not fixed, two for a thin sheet or a contact's face, four for a wide body. Without `depth_base`, its lower
     end is open.
     """
-
-    outline: tuple[tuple[float, float], ...] = ()
-    index_fit: IndexFit | None = None
 
     @property
     def distance(self) -> float:

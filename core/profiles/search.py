@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..progress import Progress, part
+from ..survey.profile import Profile, white_noise
 from .choice import Choice, choose, cost, simple_starts, spanning_starts
 from .detect import Candidate, broad_peaks, detect, detection_limit, transform
 from .fitting import REACH, Window
 from .forms import RIBBON, Section, overlap, separation
 from .index import own_coefficients
 from .noise import Noise, learn_noise
-from .profile import Profile, white_noise
 
 FLOOR = 1e-4  # of the line's range: the least noise assumed, so that rounding error is never fitted
 MAX_ROUNDS = 8  # of stripping; each one uncovers anomalies several times weaker

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..progress import Progress, part
-from ..resample import block_mean
+from ..survey.resample import block_mean
 from .prepare import fill_gaps, remove_plane
 from .spectra import WAVELETS
 from .spectrum2d import Spectrum

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage, sparse
 
-from ..resample import block_mean
+from ..survey.resample import block_mean
 
 RIM = 4  # cells of a gap that are solved at each level; the rest comes from the coarser one
 TENSION = 0.05  # weight of slope against curvature: enough to stop a fill from overshooting in a wide gap

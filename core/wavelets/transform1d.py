@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from ..errors import InputError
-from ..profiles.profile import Lattice, Profile
+from ..survey.profile import Lattice, Profile
 from .spectra import Wavelet, wavelet_named
 from .spectrum2d import BAND
 from .transform2d import MAX_SCALES

@@ -9,11 +9,11 @@ from typing import Callable
 
 import numpy as np
 
-from ..blocks import Block, blocks, read_coarse
 from ..errors import InputError
-from ..grid import Grid
 from ..progress import Progress, part
-from ..resample import AFTER, BEFORE, lagrange_weights, sharpen, upsample
+from ..survey.blocks import Block, blocks, read_coarse
+from ..survey.grid import Grid
+from ..survey.resample import AFTER, BEFORE, lagrange_weights, sharpen, upsample
 from .prepare import fill_gaps, plane_from, plane_moments
 from .spectra import Wavelet, wavelet_named
 from .spectrum2d import Spectrum

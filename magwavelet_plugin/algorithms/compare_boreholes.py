@@ -18,10 +18,10 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...core.bodies.body import SHAPES, TOPPED
 from ...core.boreholes import Comparison, Nearest, Outlines
 from ...core.errors import InputError
 from ...core.formats.names import matches, with_role
+from ...core.shapes.body import SHAPES, TOPPED
 from .. import compat, dependencies
 from ..i18n import tr
 from ..layers.fields import Field, qgs_fields

@@ -15,8 +15,8 @@ from qgis.core import (
 )
 
 from ...core import InputError, Scalogram, cwt1d
-from ...core.profiles.meeting import find_meeting_points
 from ...core.progress import Progress, part
+from ...core.published.meeting import find_meeting_points
 from ...core.wavelets.fans import fans_under
 from ...core.wavelets.maxima1d import find_maxima
 from ...core.wavelets.transform1d import MAX_NORMALIZATION, default_scales

@@ -10,7 +10,7 @@ import numpy as np
 from qgis.core import QgsProcessingParameterFeatureSource
 
 from ...core import InputError, Start, fit_bodies
-from ...core.bodies.solid import Survey
+from ...core.shapes.solid import Survey
 from ...core.source import HOLDABLE
 from .. import compat
 from ..i18n import tr

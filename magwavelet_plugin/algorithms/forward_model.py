@@ -16,9 +16,9 @@ from qgis.core import (
 )
 
 from ...core import InputError, MainField, forward_model
-from ...core.blocks import blocks
-from ...core.bodies.solid import Survey
 from ...core.progress import part
+from ...core.shapes.solid import Survey
+from ...core.survey.blocks import blocks
 from .. import compat
 from ..i18n import tr
 from ..layers.frame import WGS84, Frame, ring, transform_points

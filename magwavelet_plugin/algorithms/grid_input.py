@@ -16,9 +16,9 @@ from qgis.core import (
     QgsRectangle,
 )
 
-from ...core.bodies.solid import Survey
 from ...core.errors import InputError
-from ...core.field import MainField, MainFieldMap
+from ...core.shapes.solid import Survey
+from ...core.survey.field import MainField, MainFieldMap
 from .. import compat
 from ..i18n import tr
 from ..layers.frame import Frame

@@ -17,7 +17,6 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from ...core.blocks import READ, blocks
 from ...core.errors import InputError
 from ...core.formats.geosoft import GeosoftGrid, is_geosoft_grid
 from ...core.formats.lattice import grid_from_points
@@ -25,6 +24,7 @@ from ...core.formats.names import with_role
 from ...core.formats.table import Table
 from ...core.formats.text import beside
 from ...core.progress import part
+from ...core.survey.blocks import READ, blocks
 from ..i18n import tr
 from ..layers.crs import crs_from_projection
 from ..layers.destination import open_dataset, quiet_gdal

@@ -8,7 +8,7 @@ import numpy as np
 from qgis.core import QgsFields, QgsProcessingParameterFeatureSink
 
 from ...core import InputError, line_weight_filter
-from ...core.profiles.lineweight import C0, C2
+from ...core.published.lineweight import C0, C2
 from .. import compat
 from ..i18n import tr
 from ..layers.styles import Look

@@ -10,7 +10,7 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsProcessingParameterFeatureSource, QgsProcessingParameterField
 
 from ...core import InputError, Profile, ProfileSource
-from ...core.profiles.sampling import line_up
+from ...core.survey.sampling import line_up
 from .. import compat
 from ..i18n import tr
 from ..layers.profiles import Track, profile_source_feature

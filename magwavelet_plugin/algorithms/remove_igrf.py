@@ -8,8 +8,8 @@ import numpy as np
 from qgis.core import QgsProcessingParameterRasterDestination
 from scipy.interpolate import RectBivariateSpline
 
-from ...core.blocks import READ, blocks
 from ...core.errors import InputError
+from ...core.survey.blocks import READ, blocks
 from ..i18n import tr
 from ..layers.styles import Look
 from ..main_field import describe_igrf, igrf

@@ -7,8 +7,8 @@ from contextlib import AbstractContextManager
 
 from qgis.core import QgsProcessingParameterBoolean, QgsProcessingParameterString
 
-from ...core.bodies.body import SHAPES
-from ...core.interpret.executors import open_executor
+from ...core.parallel.executors import open_executor
+from ...core.shapes.body import SHAPES
 from ...core.source import Settings
 from ..i18n import tr
 from .base import Algorithm, Run

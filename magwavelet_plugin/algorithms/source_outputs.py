@@ -13,11 +13,11 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from ...core.blocks import Block, blocks
-from ...core.bodies.forward import forward_model
-from ...core.bodies.solid import Survey
 from ...core.progress import Progress, part
+from ...core.shapes.forward import forward_model
+from ...core.shapes.solid import Survey
 from ...core.source import Source
+from ...core.survey.blocks import Block, blocks
 from ...core.wavelets.prepare import plane_from, plane_moments
 from .. import compat, dependencies
 from ..i18n import tr

@@ -10,11 +10,11 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry
 
 from ...core.errors import InputError
-from ...core.field import MainField
 from ...core.profiles.interpret import interpret_profile
-from ...core.profiles.lineweight import line_weight_filter
-from ...core.profiles.profile import MIN_STATIONS, Profile
 from ...core.profiles.result import ProfileResult, ProfileSettings
+from ...core.published.lineweight import line_weight_filter
+from ...core.survey.field import MainField
+from ...core.survey.profile import MIN_STATIONS, Profile
 from ...core.wavelets.fans import fans_under
 from ...core.wavelets.maxima1d import Maximum, find_maxima
 from ...core.wavelets.phase_lines import MeetingPoint

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...core.bodies.solid import Survey
-from ...core.mesh import Mesh
+from ...core.shapes.solid import Survey
 from ...core.source import Source
+from ...core.survey.mesh import Mesh
 from ..i18n import tr
 from ..palette import (
     ANOMALY_RAMP,

@@ -14,7 +14,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from ...core import Profile, ProfileResult, ProfileSource, Scalogram
-from ...core.profiles.profile import GAP
+from ...core.survey.profile import GAP
 from ...core.wavelets.maxima1d import Maximum
 from ...core.wavelets.phase_lines import MeetingPoint
 from ...core.wavelets.spectra import WAVELETS

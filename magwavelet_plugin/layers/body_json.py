@@ -11,10 +11,10 @@ that was located but not fitted has only `v`, `shape` and `at`, which let a late
 from __future__ import annotations
 
 import json
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ...core.bodies.body import Body
 from ...core.errors import InputError
+from ...core.shapes.body import Body
 from ..i18n import tr
 
 FORMAT = 1
@@ -66,7 +66,8 @@ def decode(text: str) -> Stored:
             inclination,
             declination,
         )
-        body = Body(record["shape"], 0.0, 0.0, *map(float, numbers))
+        values: list[Any] = [float(number) for number in numbers]
+        body = Body(record["shape"], 0.0, 0.0, *values)
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError):

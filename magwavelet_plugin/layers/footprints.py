@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY
 
-from ...core.bodies.outline import outline
-from ...core.bodies.solid import Survey
+from ...core.shapes.outline import outline
+from ...core.shapes.solid import Survey
 from ...core.source import Source
 from ..i18n import tr
 from .fields import FIELDS, Field

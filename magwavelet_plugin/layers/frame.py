@@ -22,7 +22,7 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.mesh import Mesh
+from ...core.survey.mesh import Mesh
 from ..i18n import tr
 from .crs_cache import crs_wkt, restored
 from .destination import quiet_gdal

@@ -17,8 +17,8 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from ...core.profiles.result import ProfileSource
-from ...core.profiles.sampling import sample_cells
 from ...core.progress import Progress
+from ...core.survey.sampling import sample_cells
 from .. import compat
 from ..i18n import tr
 from .crs_cache import restored

@@ -21,11 +21,11 @@ from qgis.core import (
     QgsRectangle,
 )
 
-from ...core.blocks import READ, blocks
 from ...core.errors import InputError
 from ...core.formats import gxf
 from ...core.formats.geosoft import is_geosoft_grid
-from ...core.grid import Grid
+from ...core.survey.blocks import READ, blocks
+from ...core.survey.grid import Grid
 from ..i18n import tr
 from .destination import open_dataset, quiet_gdal
 from .dummies import HUGE, undeclared_dummies

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY
 
-from ...core.bodies.edit import NUMBERS, Row
 from ...core.errors import InputError
+from ...core.interpret.edit import NUMBERS, Row
 from ...core.source import Source
 from ..i18n import tr
 from . import body_json

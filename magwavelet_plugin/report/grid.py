@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.blocks import read_coarse
-from ...core.bodies.solid import Survey
-from ...core.field import MainField, MainFieldMap
-from ...core.grid import Grid
 from ...core.interpret.closeup import CloseUp, close_up
 from ...core.progress import Progress, part
+from ...core.shapes.solid import Survey
 from ...core.source import Source
+from ...core.survey.blocks import read_coarse
+from ...core.survey.field import MainField, MainFieldMap
+from ...core.survey.grid import Grid
 from ...core.wavelets.prepare import remove_plane
 from ..figures.maps import LonLat, survey_map
 from ..figures.source_sheet import source_sheet

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 from magwavelet.core import InputError, MainField, MainFieldMap, Mesh
-from magwavelet.core.field import angles
+from magwavelet.core.survey.field import angles
 from magwavelet.magwavelet_plugin.main_field import igrf, main_field, main_field_at
 from osgeo import gdal
 

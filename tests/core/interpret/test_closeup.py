@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from magwavelet.core import Body, Grid, MainField, Mesh, Source, forward_model
-from magwavelet.core.bodies.solid import Survey
 from magwavelet.core.interpret.closeup import close_up
+from magwavelet.core.shapes.solid import Survey
 
 FIELD = MainField(0, 0)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from magwavelet.core import Cancelled, Grid, InputError, MainField, forward_model, interpret_grid, locate_sources
-from magwavelet.core.field import angle_between, unit_vector
+from magwavelet.core.survey.field import angle_between, unit_vector
 from scipy import ndimage
 from synthetic_surveys import CELL, FIELD, HEIGHT, SIZES, body, error, interpret, nearest, settings, survey
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from magwavelet.benchmarks import papers
 from magwavelet.core import InputError, MainField, Profile, cwt1d, line_weight_filter
-from magwavelet.core.field import unit_vector
-from magwavelet.core.locate.depth_factor import INDICES, computed_factors
 from magwavelet.core.locate.phase_edges import apparent_size
+from magwavelet.core.published.depth_factor import INDICES, computed_factors
+from magwavelet.core.survey.field import unit_vector
 from magwavelet.core.wavelets.maxima1d import find_maxima, white_response
 from scipy import signal
 

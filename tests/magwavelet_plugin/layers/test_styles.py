@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from magwavelet.core.bodies.body import SHAPES
+from magwavelet.core.shapes.body import SHAPES
 from magwavelet.magwavelet_plugin.layers.fields import qgs_fields
 from magwavelet.magwavelet_plugin.layers.styles import Look, apply_style
 from magwavelet.magwavelet_plugin.palette import MARKERS, depth_classes

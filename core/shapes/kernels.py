@@ -1,7 +1,7 @@
 """The fields of a dipole, a sheared box and a contact, with their derivatives.
 
 Each kernel works in the body's own frame: x along strike, y across it toward the dip, z down, with the
-stations on the plane z = 0 and the origin above the centre of the top face. It holds a few `terms`, one row
+origin at the centre of the top face, which lies `top` below each station. It holds a few `terms`, one row
 each, such that the total-field anomaly in nT of magnetization m under a main field of direction f is
 
     m @ kernel.weights(f) @ kernel.terms
@@ -11,16 +11,20 @@ each, such that the total-field anomaly in nT of magnetization m under a main fi
 
 from __future__ import annotations
 
+from typing import Union
+
 import numpy as np
 
 NT_PER_AMPERE = 100.0  # μ0/4π in nT·m/A
 SIGN = np.array([-1.0, 1.0])
 
+Top = Union[float, np.ndarray]  # one number under a level sensor
+
 
 class Dipole:
     """A point dipole, which is the field outside a sphere. Its "magnetization" is its moment."""
 
-    def __init__(self, x: np.ndarray, y: np.ndarray, top: float, *_sizes: float) -> None:
+    def __init__(self, x: np.ndarray, y: np.ndarray, top: Top, *_sizes: float) -> None:
         self.x, self.y, self.z = x, y, top
         self.inverse = 1 / (x * x + y * y + top * top)
         self.decay = 3 * self.inverse**2 * np.sqrt(self.inverse)
@@ -68,11 +72,11 @@ class Box:
     """
 
     def __init__(
-        self, x: np.ndarray, y: np.ndarray, top: float, length: float, width: float, height: float, cot: float
+        self, x: np.ndarray, y: np.ndarray, top: Top, length: float, width: float, height: float, cot: float
     ) -> None:
         self.sin = sin = 1 / np.sqrt(1 + cot * cot)
         self.cos = cos = cot * sin
-        self.z = z = np.array([[top], [top + height]])
+        self.z = z = np.array([top, top + height]).reshape(2, -1)
         self.x = x = (SIGN[:, None] * (length / 2) - x)[:, None, None]
         self.y = y = (SIGN[:, None] * (width / 2) + [0.0, height * cot])[:, :, None] - y
         self.w = w = y * cos + z * sin
@@ -136,10 +140,10 @@ class Face:
     """
 
     def __init__(
-        self, x: np.ndarray, y: np.ndarray, top: float, length: float, _width: float, height: float, _cot: float
+        self, x: np.ndarray, y: np.ndarray, top: Top, length: float, _width: float, height: float, _cot: float
     ) -> None:
         self.x = x = (SIGN[:, None] * (length / 2) - x)[:, None]
-        self.y, self.z = y, z = -y, np.array([[top], [top + height]])
+        self.y, self.z = y, z = -y, np.array([top, top + height]).reshape(2, -1)
         off_axis = y * y + z * z
         self.r = r = np.sqrt(x * x + off_axis)
         self.terms = np.array([_log_sum(r + x), _log_sum(r + z), -_alternate(np.arctan2(x * y, off_axis + z * r))])

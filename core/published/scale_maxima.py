@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..field import MainField
-from ..locate.depth_factor import printed_factors, read_maximum
 from ..locate.phase_edges import apparent_size
+from ..profiles.describe import NO_FIELD, UNCLEAR, field_along, grade, local_amplitude, placement_notes, shape_of_index
+from ..profiles.result import ProfileResult, ProfileSettings, ProfileSource
 from ..progress import Progress, part
+from ..survey.field import MainField
+from ..survey.profile import Profile
 from ..wavelets.maxima1d import find_maxima
 from ..wavelets.transform1d import cwt1d
-from .describe import NO_FIELD, UNCLEAR, field_along, grade, local_amplitude, placement_notes, shape_of_index
-from .profile import Profile
-from .result import ProfileResult, ProfileSettings, ProfileSource
+from .depth_factor import printed_factors, read_maximum
 
 SIZE_REACH = 24  # scales of the maximum on each side, within which its phase edges are sought
 

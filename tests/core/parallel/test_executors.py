@@ -20,13 +20,12 @@ from magwavelet.core import (
     MainField,
     Mesh,
     Settings,
-    blas,
     forward_model,
     interpret_grid,
 )
-from magwavelet.core.field import unit_vector
-from magwavelet.core.interpret import cluster, executors
-from magwavelet.core.interpret.executors import open_executor
+from magwavelet.core.parallel import blas, cluster, executors
+from magwavelet.core.parallel.executors import open_executor
+from magwavelet.core.survey.field import unit_vector
 
 PATIENCE = 120  # seconds; only a hang takes so long
 
@@ -123,7 +122,7 @@ def test_a_script_without_a_main_guard_runs_once_from_a_folder_of_any_name(root,
         "import sys\n"
         "open('runs', 'a').write('x')\n"
         "sys.path.append('từ trường')\n"
-        "from magwavelet_2.core.interpret.executors import open_executor\n"
+        "from magwavelet_2.core.parallel.executors import open_executor\n"
         "from magwavelet_2.core import MainField\n"
         "sys.path.pop()\n"
         "with open_executor(2) as executor:\n"

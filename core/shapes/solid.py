@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Union
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..field import MainField, MainFieldMap, angles, unit_vector
-from ..mesh import Mesh
+from ..survey.field import MainField, MainFieldMap, angles, unit_vector
+from ..survey.mesh import Mesh
+from ..survey.terrain import Terrain
 from .body import Body
 from .kernels import Box, Dipole, Face
 
@@ -80,22 +83,29 @@ class Solid:
     geometry: Geometry
     magnetization: np.ndarray  # A/m, or the moment of a sphere
     field: np.ndarray
+    level: float = 0.0  # the elevation from which its depths count: about that of the sensor above it
 
-    def anomaly(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-        """The total-field anomaly in nT."""
+    def anomaly(self, east: np.ndarray, north: np.ndarray, up: np.ndarray | None = None) -> np.ndarray:
+        """The total-field anomaly in nT, at stations of elevation `up`, or on the body's own level."""
         along, across = self.geometry.offsets(np.ravel(east), np.ravel(north))
         axes, out = self.geometry.axes(), np.empty(along.size)
         for first in range(0, along.size, CHUNK):
             some = slice(first, first + CHUNK)
-            kernel = kernel_of(self.shape, self.geometry, along[some], across[some])
+            kernel = kernel_of(
+                self.shape,
+                self.geometry,
+                along[some],
+                across[some],
+                0.0 if up is None else up.ravel()[some] - self.level,
+            )
             out[some] = (axes @ self.magnetization) @ kernel.weights(axes @ self.field) @ kernel.terms
         return out.reshape(np.shape(east))
 
 
-def kernel_of(shape: str, geometry: Geometry, along: np.ndarray, across: np.ndarray) -> Kernel:
-    """The kernel of a shape, at stations given in its own frame."""
+def kernel_of(shape: str, geometry: Geometry, along: np.ndarray, across: np.ndarray, rise: Coordinate = 0.0) -> Kernel:
+    """The kernel of a shape, at stations given in its own frame, `rise` above its level."""
     g = geometry
-    return KERNELS.get(shape, Box)(along, across, g.top, g.length, g.width, g.height, g.cot)
+    return KERNELS.get(shape, Box)(along, across, g.top + rise, g.length, g.width, g.height, g.cot)
 
 
 @dataclass(frozen=True)
@@ -104,8 +114,10 @@ class Site:
 
     scale: float  # the plane's metres per true metre
     turn: float  # azimuth of true north in the plane, degrees
-    sensor_height: float
+    sensor_height: float  # from the ground up to `level`
     main_field: MainField
+    level: float = 0.0  # the elevation from which the plane's depths count
+    ground: float | None = None  # its elevation, where that is known
 
     @property
     def field(self) -> np.ndarray:
@@ -120,6 +132,10 @@ class Site:
     def below_ground(self, depth: float) -> float:
         return depth / self.scale - self.sensor_height
 
+    def elevation(self, depth: float) -> float | None:
+        """Of a point this many true metres below the ground."""
+        return None if self.ground is None else self.ground - depth
+
     def solid(self, body: Body) -> Solid:
         vector = body.magnetization * self.direction(body.inclination, body.declination)
         top = self.below_sensor(body.depth if body.shape == "sphere" else body.top)
@@ -132,7 +148,7 @@ class Site:
         else:
             cot = math.tan(math.radians(90 - body.dip))
             geometry = Geometry(body.east, body.north, top, *sizes, math.radians(body.strike + self.turn), cot)
-        return Solid(body.shape, geometry, vector, self.field)
+        return Solid(body.shape, geometry, vector, self.field, self.level)
 
     def body(self, solid: Solid, diameter: float | None = None) -> Body:
         """The inverse of `solid`. The field of a sphere does not say its diameter: by default, half its depth."""
@@ -159,10 +175,50 @@ class Survey:
 
     mesh: Mesh
     main_field: MainField | MainFieldMap
-    sensor_height: float
+    sensor_height: float  # above level ground, unless there is a terrain
+    terrain: Terrain | None = None
 
-    def site(self, east: float, north: float) -> Site:
-        return Site(*self.mesh.distortion(east, north), self.sensor_height, self.main_field.at(east, north))
+    def on(self, mesh: Mesh) -> Survey:
+        """The survey of another mesh in the same plane, with its part of the terrain in memory."""
+        return replace(self, mesh=mesh, terrain=self.terrain and self.terrain.around(mesh))
+
+    def up(self, east: np.ndarray, north: np.ndarray) -> np.ndarray | None:
+        """The sensor's elevation at points of the plane; None where it is level."""
+        return None if self.terrain is None else self.terrain.sensor_at(east, north)
+
+    def site(self, east: float, north: float, level: float | None = None) -> Site:
+        """Over a terrain, depths count from `level`, by default the sensor's elevation here."""
+        distortion, field = self.mesh.distortion(east, north), self.main_field.at(east, north)
+        if self.terrain is None:
+            return Site(*distortion, self.sensor_height, field)
+        ground = float(self.terrain.ground_at(east, north))
+        level = float(self.terrain.sensor_at(east, north)) if level is None else level
+        return Site(*distortion, level - ground, field, level, ground if self.terrain.known else None)
+
+    def site_of(self, solid: Solid) -> Site:
+        return self.site(solid.geometry.east, solid.geometry.north, solid.level)
+
+    def place(self, body: Body, offsets: ArrayLike) -> np.ndarray:
+        """East and north in the plane, a row for each offset from a body's point in true metres east and north."""
+        scale, turn = self.mesh.distortion(body.east, body.north)
+        z = np.asarray(offsets, float).reshape(-1, 2) @ [1, 1j] * scale * np.exp(-1j * math.radians(turn))
+        return np.column_stack([z.real + body.east, z.imag + body.north])
+
+    def offsets(self, east: float, north: float, points: ArrayLike) -> np.ndarray:
+        """The inverse of `place`, for a body at this point."""
+        scale, turn = self.mesh.distortion(east, north)
+        z = (np.reshape(points, (-1, 2)) - [east, north]) @ [1, 1j] / scale * np.exp(1j * math.radians(turn))
+        return np.column_stack([z.real, z.imag])
+
+    def pieces(self, body: Body) -> list[Body]:
+        """The straight bodies, placed in the plane, whose fields add up to this one's."""
+        if not body.parts:
+            return [body]
+        places = self.place(body, [(piece.east, piece.north) for piece in body.parts]).tolist()
+        return [replace(piece, east=east, north=north) for piece, (east, north) in zip(body.parts, places)]
+
+    def solids(self, bodies: Iterable[Body]) -> list[Solid]:
+        return [self.solid(piece) for body in bodies for piece in self.pieces(body)]
 
     def solid(self, body: Body) -> Solid:
         return self.site(body.east, body.north).solid(body)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..grid import Grid
 from ..progress import Progress, part
+from .grid import Grid
 
 WINDOW = 256  # cells along a piece of the grid that is read at a time
 DETOUR = 1.05  # stations whose path is this much longer than it need be are not in the order of the line

@@ -10,9 +10,9 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 from typing import Any, Callable
 
-from ..blas import one_thread
 from ..errors import InputError, MagWaveletError
 from ..progress import Progress, part
+from .blas import one_thread
 
 CONNECT_SECONDS = 5  # ample on any network that can carry tiles, and short enough for a mistyped address
 POLL_SECONDS = 0.2  # between chances to cancel

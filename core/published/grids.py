@@ -12,22 +12,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, optimize, spatial
 
-from ..bodies.solid import Survey
 from ..errors import InputError
-from ..field import MainField, MainFieldMap, unit_vector
-from ..grid import Grid
-from ..locate.depth_factor import Reading, read_maximum
+from ..interpret.grids import select
+from ..interpret.refit import fit_bodies
 from ..locate.phase_edges import apparent_size
 from ..profiles.describe import grade, local_amplitude
-from ..profiles.profile import MIN_STATIONS, Profile
 from ..progress import Progress, part
+from ..shapes.solid import Survey
 from ..source import Settings, Source, Start
+from ..survey.field import MainField, MainFieldMap, unit_vector
+from ..survey.grid import Grid
+from ..survey.profile import MIN_STATIONS, Profile
+from ..survey.terrain import Terrain
 from ..wavelets.maxima1d import find_maxima, vertex
 from ..wavelets.prepare import fill_gaps
 from ..wavelets.transform1d import cwt1d
 from ..wavelets.transform2d import cwt2d
-from .grids import select
-from .refit import fit_bodies
+from .depth_factor import Reading, read_maximum
 
 MAX_CELLS = 2048 * 2048  # all scales are held at once, in about 0.4 GB
 NORMALIZATION = 1.0  # moves no maximum in plan, but picks the scale for each while it is still clear of its neighbours
@@ -55,7 +56,12 @@ class _Centre:
 
 
 def locate_published(
-    grid: Grid, main_field: MainField | MainFieldMap, settings: Settings, *, progress: Progress = None
+    grid: Grid,
+    main_field: MainField | MainFieldMap,
+    settings: Settings,
+    *,
+    terrain: Terrain | None = None,
+    progress: Progress = None,
 ) -> list[Source]:
     """Steps 1 and 2: the wavelet estimates, strongest first. Their depth is that of the centre, whatever the shape."""
     rows, columns = grid.mesh.shape
@@ -68,7 +74,7 @@ def locate_published(
     gaps = np.isnan(values)
     centres = _centres(Grid(values, grid.mesh), gaps, part(progress, 0, 0.5))
     spline = ndimage.spline_filter(fill_gaps(values), mode="nearest")
-    survey = Survey(grid.mesh, main_field, settings.sensor_height)
+    survey = Survey(grid.mesh, main_field, settings.sensor_height, terrain)
     sources = []
     for done, centre in enumerate(centres):
         part(progress, 0.5, 1)(done / len(centres))
@@ -80,20 +86,27 @@ def locate_published(
 
 
 def interpret_published(
-    grid: Grid, main_field: MainField | MainFieldMap, settings: Settings, *, progress: Progress = None
+    grid: Grid,
+    main_field: MainField | MainFieldMap,
+    settings: Settings,
+    *,
+    terrain: Terrain | None = None,
+    progress: Progress = None,
 ) -> list[Source]:
     """Step 3: fit each located source with its shape and horizontal sizes held."""
     # The limits on depth apply to the fitted depth, and bodies outside them must still be modelled.
     everything = replace(settings, min_depth=None, max_depth=None)
     limited = settings.min_depth is not None or settings.max_depth is not None
     wanted = replace(everything, max_sources=None) if limited else everything
-    located = locate_published(grid, main_field, wanted, progress=part(progress, 0, 0.15))
+    located = locate_published(grid, main_field, wanted, terrain=terrain, progress=part(progress, 0, 0.15))
     if not located:
         return []
     # The papers always free the magnetization.
     fitting = replace(everything, magnetization="free") if settings.magnetization == "auto" else everything
     starts = [_start(source) for source in located]
-    fits = _in_order(starts, fit_bodies(grid, main_field, starts, fitting, progress=part(progress, 0.15, 0.65)))
+    fits = _in_order(
+        starts, fit_bodies(grid, main_field, starts, fitting, terrain=terrain, progress=part(progress, 0.15, 0.65))
+    )
 
     # A body wider than it is deep has the ridge of a deeper sphere. The misfit shows it, and a prism is then tried.
     doubted = [fit.shape == "sphere" and _misfit(fit) > POOR_FIT and "block" in settings.shapes for fit in fits]
@@ -104,7 +117,9 @@ def interpret_published(
             else replace(start, east=fit.east, north=fit.north, body=fit.body)
             for start, fit, doubt in zip(starts, fits, doubted)
         ]
-        again = _in_order(starts, fit_bodies(grid, main_field, starts, fitting, progress=part(progress, 0.65, 1)))
+        again = _in_order(
+            starts, fit_bodies(grid, main_field, starts, fitting, terrain=terrain, progress=part(progress, 0.65, 1))
+        )
         for at, (first, second) in enumerate(zip(fits, again)):
             if not doubted[at] or _misfit(second) < CLEARLY * _misfit(first):
                 fits[at] = second

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from .errors import InputError
+from ..errors import InputError
 
 DEGREES = (1, 2, 3, 5, 8, 12, 18)  # polynomial degrees tried in turn for a curved mesh
 TOLERANCE = 1e-3  # of a cell: far below what a fit can resolve

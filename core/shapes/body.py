@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..field import unit_vector
+from ..survey.field import unit_vector
 
 SHAPES = ("sphere", "block", "plate", "pipe", "dyke", "cylinder", "contact")
 TOPPED = frozenset({"block", "pipe", "dyke", "contact"})  # their depth is that of the top; of the rest, the centre
@@ -21,6 +21,8 @@ class Body:
     A sphere has its diameter as all three sizes. A contact is one vertical face, of no width, with the
     magnetized rock to the right of its strike. Every other shape is a box with a horizontal top, sheared
     across its strike so that it dips toward `strike` + 90°.
+
+    A bent body is the sum of its `parts`. Its own numbers are only typical of them, but for its whole `length`.
     """
 
     shape: str
@@ -35,12 +37,14 @@ class Body:
     magnetization: float = 1.0  # A/m
     inclination: float = 90.0  # of the magnetization
     declination: float = 0.0
+    outline: tuple[tuple[float, float], ...] = ()  # a stock's top face, in metres east and north of its point
+    parts: tuple[Body, ...] = ()  # a bent body's straight pieces, end to end, whose positions are such offsets too
 
     def __post_init__(self) -> None:
         if self.shape not in SHAPES:
             raise InputError(f"Unknown shape {self.shape!r}. Use one of: {', '.join(SHAPES)}.")
         for name, value in vars(self).items():
-            if name != "shape" and not math.isfinite(value):
+            if name not in ("shape", "outline", "parts") and not math.isfinite(value):
                 raise InputError(f"A body's {name} must be a finite number, not {value}.")
         if min(self.length, self.height) <= 0 or (self.width <= 0 and self.shape != "contact"):
             raise InputError(f"A {self.shape} needs sizes above zero, not {self.length}, {self.width}, {self.height}.")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..progress import Progress, part
 from .grid import Grid
-from .progress import Progress, part
 from .resample import block_mean
 
 Block = tuple[slice, slice]  # rows and columns

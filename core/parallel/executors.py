@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Callable
 
-from ..blas import one_thread
 from ..errors import InputError
 from ..progress import Progress
+from .blas import one_thread
 from .cluster import Cluster
 from .processes import ProcessPool, find_pythons
 

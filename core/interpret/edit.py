@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
+from ..shapes.body import SHAPES, TOPPED, Body
+from ..shapes.solid import Survey
 from ..source import HOLDABLE, Start
-from .body import SHAPES, TOPPED, Body
-from .solid import Survey
 
 SIZES = ("size_along", "size_cross", "size_vert")
 NUMBERS = (*HOLDABLE, "moment", "amplitude")  # the fields that a body is built from

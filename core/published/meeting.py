@@ -11,13 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..field import MainField
-from ..progress import Progress, part
-from ..wavelets.maxima1d import EDGE, clearance, follow_ridge, prominence, threshold
-from ..wavelets.phase_lines import MeetingPoint, meeting_point, trace_fan
-from ..wavelets.spectra import wavelet_named
-from ..wavelets.transform1d import Scalogram, cwt1d
-from .describe import (
+from ..profiles.describe import (
     INDEX_RANGE,
     NO_FIELD,
     OPEN_END,
@@ -28,10 +22,16 @@ from .describe import (
     placement_notes,
     shape_of_index,
 )
-from .forms import DISTINCT, separation
-from .index import log_line
-from .profile import Profile
-from .result import IndexFit, ProfileResult, ProfileSettings, ProfileSource
+from ..profiles.forms import DISTINCT, separation
+from ..profiles.index import log_line
+from ..profiles.result import IndexFit, ProfileResult, ProfileSettings, ProfileSource
+from ..progress import Progress, part
+from ..survey.field import MainField
+from ..survey.profile import Profile
+from ..wavelets.maxima1d import EDGE, clearance, follow_ridge, prominence, threshold
+from ..wavelets.phase_lines import MeetingPoint, meeting_point, trace_fan
+from ..wavelets.spectra import wavelet_named
+from ..wavelets.transform1d import Scalogram, cwt1d
 
 OCTAVES = 1.5  # of scale in one fan: fewer give no slope, and more blend the corners with the centre
 STRIDE = 0.5  # octaves between the fans of one ridge

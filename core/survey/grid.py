@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .errors import InputError
+from ..errors import InputError
 from .mesh import Mesh
 
 MIN_CELLS = 12  # along each side: fewer cannot hold an anomaly and the ground around it

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from magwavelet.core import Grid, InputError, Mesh, Profile
-from magwavelet.core.profiles.sampling import line_up, sample_cells
+from magwavelet.core.survey.sampling import line_up, sample_cells
 
 
 def test_order_repeats_and_blanks_give_the_clean_profile():

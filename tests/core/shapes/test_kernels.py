@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from magwavelet.core import Body, InputError, MainField, Mesh, forward_model
-from magwavelet.core.bodies.forward import field_at
-from magwavelet.core.bodies.kernels import Box, Dipole, Face
-from magwavelet.core.field import unit_vector
+from magwavelet.core.shapes.forward import field_at
+from magwavelet.core.shapes.kernels import Box, Dipole, Face
+from magwavelet.core.survey.field import unit_vector
 
 MESH = Mesh.regular((41, 41), 50.0, origin=(-1000, -1000))
 FIELD = MainField(25, -12)

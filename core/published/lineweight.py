@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from ..errors import InputError
+from ..survey.profile import Profile
 from ..wavelets.transform1d import extend
-from .profile import Profile
 
 C0, C2 = 0.07, -0.1  # the published weights, which make the response maximally flat
 

@@ -1,14 +1,14 @@
 """Rows of a source layer as bodies and starts, and their outlines."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 from magwavelet.core import Body, InputError, MainField, Mesh, forward_model
-from magwavelet.core.bodies.edit import Row, describe
-from magwavelet.core.bodies.outline import outline
-from magwavelet.core.bodies.solid import Survey
+from magwavelet.core.interpret.edit import Row, describe
+from magwavelet.core.shapes.outline import outline
+from magwavelet.core.shapes.solid import Survey
 
 SURVEY = Survey(Mesh.regular((121, 121), 25.0, origin=(-1500, -1500)), MainField(12, -5), 50.0)
 DYKE = Body("dyke", 0, 0, 100, 2000, 40, 800, 200, 60, 2.5, -30, 10)
@@ -27,7 +27,8 @@ def row(body, stored=True, shape=None, **changes):
 
 
 def assert_same(found, expected):
-    assert asdict(found) == pytest.approx(asdict(expected))
+    assert astuple(found)[:12] == pytest.approx(astuple(expected)[:12])
+    assert (found.outline, found.parts) == (expected.outline, expected.parts)
 
 
 @pytest.mark.parametrize("body", BODIES)

@@ -1,0 +1,1 @@
+"""Levelling and gridding of readings, and filters for grids."""

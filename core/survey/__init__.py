@@ -1,0 +1,1 @@
+"""Grids, lines and profiles as stations in three dimensions, with their terrain and main field."""
