@@ -55,13 +55,14 @@ def interpret_grid(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> list[Source]:
-    """Find and model every source, strongest first.
-
-    A large grid is read in overlapping tiles, which go through `executor` if one is given; the result does not
-    depend on it. `progress(fraction)` is called often, and cancels the work by raising `Cancelled`.
-    """
-    report, start = Steady(progress), 0.0
+    """Find and model every source, strongest first."""
     level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height, terrain), settings)
+    return interpret_level(level, executor, progress)
+
+
+def interpret_level(level: Level, executor: Executor | None = None, progress: Progress = None) -> list[Source]:
+    """The sources of a survey, from its finest level down to the coarsest."""
+    report, start, settings = Steady(progress), 0.0, level.settings
     everything: list[Found] = []
     while True:
         cores, left = level.cores(), 1 - start
