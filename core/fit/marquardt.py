@@ -1,8 +1,6 @@
-"""The Marquardt fit, with variable projection.
+"""The Marquardt fit of bodies to a window, with variable projection.
 
 Only geometry is iterated. The magnetizations and a regional plane are linear, and are solved inside each step.
-The loop is written out because a survey takes some 10⁵ small steps: it shares each kernel between the residual
-and its Jacobian, and gives up early on a shape that cannot win.
 """
 
 from __future__ import annotations
@@ -14,16 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from ..shapes.solid import Geometry, Solid, kernel_of
+from .descent import STEPS, damped_step, descend, solve
 from .families import COT, Chart, Hypothesis, Limits
 from .noise import Weighting
 from .window import Window
 
-STEPS = 40  # a fit from a fair start takes five to fifteen
-SETTLED = 0.15  # a gain in χ² too small to move any parameter by a quarter of its standard deviation
-RELATIVE = 2e-4  # or this share of χ², when the fit is poor whatever it does
-STRIDE = 1.0  # the longest step: one depth sideways, or a factor e in a size, beyond which no linearization holds
 RIDGE = 1e-5  # on a free magnetization, whose part along a body that leaves the grid has no anomaly at all
-PATIENCE = 8  # a fit is dropped when this many more steps at its latest gain would not reach its rival
 DIP_STEP = 1e-5  # finite difference in cot(dip)
 
 
@@ -98,7 +92,7 @@ class Fit:
                 right[span] += 1e9 * size * strength
             self._spans.append(span)
             first = span.stop
-        self._amounts = np.linalg.solve(normal, right)
+        self._amounts = solve(normal, right)
         self.residual = problem.target - design @ self._amounts
         self._priors = [chart.prior(own) for chart, own in zip(charts, p)]
         self.chi2 = float(self.residual @ self.residual)
@@ -143,7 +137,7 @@ class Fit:
             )
         )
         cross = self._design.T @ slopes
-        follow = np.linalg.solve(self._normal, cross)
+        follow = solve(self._normal, cross)
         curvature = slopes.T @ slopes - cross.T @ follow
         downhill = slopes.T @ self.residual - follow.T @ (self._design.T @ self.residual)
         for span, (residual, slope) in zip(self._parameter_spans(), self._priors):
@@ -166,36 +160,16 @@ class Fit:
         return slopes @ spread[own, own] @ slopes.T, frame.T @ amounts @ frame
 
     def moved(self, damping: float) -> tuple[Fit, float]:
-        """One damped step, and the gain that it promised. Parameters pressed against a bound stay there."""
+        """One damped step, and the gain that it promised."""
         curvature, downhill, _ = self._linearized
-        p = np.concatenate(self.p)
         low, high = (np.concatenate([getattr(chart, side) for chart in self.charts]) for side in ("low", "high"))
-        free = ~((p <= low) & (downhill < 0) | (p >= high) & (downhill > 0))
-        # Parameters are scaled to be of order one, so the damping mixes their own curvature with the mean.
-        diagonal = np.abs(curvature.diagonal())
-        damped = curvature * np.outer(free, free) + np.diag(damping * (diagonal + 0.01 * diagonal.mean()) + 0.01)
-        step = np.linalg.solve(damped, downhill * free)
-        step *= min(1.0, STRIDE / (np.abs(step).max() + 1e-30))
-        moved = [chart.confine((p + step)[span]) for chart, span in zip(self.charts, self._parameter_spans())]
-        promised = float(step @ (2 * downhill - curvature @ step))
+        p, promised = damped_step(curvature, downhill, np.concatenate(self.p), low, high, damping)
+        moved = [chart.confine(p[span]) for chart, span in zip(self.charts, self._parameter_spans())]
         return Fit(self.problem, [body.hypothesis for body in self._bodies], self.charts, moved), promised
 
 
 def fit(problem: Problem, hypotheses: Sequence[Hypothesis], *, steps: int = STEPS, rival: float = math.inf) -> Fit:
     """Fit the hypotheses together from their own geometries. Give up once a cost of `rival` is out of reach."""
     charts = [Chart(hypothesis, problem.limits) for hypothesis in hypotheses]
-    best = Fit(problem, hypotheses, charts, [chart.start for chart in charts])
-    damping, taken = 1e-3, 0
-    for _ in range(steps if any(own.size for own in best.p) else 0):
-        trial, promised = best.moved(damping)
-        gain, small = best.cost - trial.cost, SETTLED + RELATIVE * best.cost
-        if not gain > 0:
-            if promised < small:
-                break
-            damping = max(8 * damping, 1e-4)
-            continue
-        best, taken = trial, taken + 1
-        if (gain < small and damping < 0.01) or (taken > 2 and best.cost - PATIENCE * gain > rival):
-            break
-        damping *= 0.15 if gain > 0.6 * promised else 0.6 if gain > 0.25 * promised else 2
-    return best
+    start = Fit(problem, hypotheses, charts, [chart.start for chart in charts])
+    return descend(start, steps if any(own.size for own in start.p) else 0, rival)

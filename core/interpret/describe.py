@@ -12,6 +12,7 @@ from ..fit.appraise import Finding
 from ..fit.choose import CONTENDER
 from ..fit.families import COT, DEPTH, HEIGHT, LENGTH, STRIKE, WIDTH
 from ..fit.marquardt import fit
+from ..fit.rating import rate
 from ..shapes.body import Body
 from ..shapes.solid import Site
 from ..source import Source
@@ -24,10 +25,7 @@ WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
 RESOLVED = 0.4  # a size or a magnetization is given when its sd is below this share of it
 RESOLVED_ANGLE = 15.0  # degrees, likewise for a strike, a dip or a direction
-COVERED = 0.8  # share of the ground near a body that must have data
 REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-demagnetization is an unlikely cause
-# Quality: the largest depth sd (as a share of the depth below the sensor), the least clarity and the least coverage.
-GRADES = {"good": (0.1, 5.0, COVERED), "fair": (0.25, 2.5, 0.55)}
 
 
 def depth_sd(finding: Finding) -> float:
@@ -53,32 +51,20 @@ def describe(scene: Scene, member: Member) -> Source:
     if member.assumed:
         notes.append("size from the assumed magnetization")
 
-    quality = next(
-        (
-            name
-            for name, (error, clarity, coverage) in GRADES.items()
-            if sd <= error * finding.depth and finding.clarity >= clarity and finding.coverage >= coverage
-        ),
-        "poor",
-    )
-    if finding.coverage < COVERED:
-        notes.append("near an edge or a gap")
-    if finding.clarity < GRADES["good"][1]:
-        notes.append("the shape explains only part of the anomaly here")
-    if sd > GRADES["good"][0] * finding.depth:
-        notes.append("depth weakly fixed")
-    if finding.rival:
-        notes.append(f"a {finding.rival} fits about as well")
+    fair, poor = [], []
     ground, finest = site.below_sensor(0), SHALLOWEST * scene.cell
     if DEPTH not in held and g.top < AT_BOUND * max(ground, finest):
-        quality, sd = "poor", max(sd, 0.25 * finding.depth)
-        notes.append(
+        sd = max(sd, 0.25 * finding.depth)
+        poor.append(
             "top reaches the ground: check the sensor height" if ground > finest else "too shallow for the cell size"
         )
     elif g.reach < scene.cell:
-        quality = "fair" if quality == "good" else quality
-        notes.append("less than one cell below the sensor")
+        fair.append("less than one cell below the sensor")
     measures = measure(scene, finding)
+    quality, doubts = rate(
+        sd / finding.depth, finding.clarity, finding.coverage, measures.index, at_best_fair=fair, poor=poor
+    )
+    notes += doubts + [f"a {finding.rival} fits about as well"] * bool(finding.rival)
     return Source(
         g.east,
         g.north,
