@@ -13,11 +13,13 @@ from qgis.core import (
     QgsGradientStop,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRectangle,
     QgsSingleBandPseudoColorRenderer,
 )
 from qgis.PyQt.QtGui import QColor
 
 from ...palette import ANOMALY_RAMP, ANOMALY_STOPS, MODULUS_RAMP, PHASE_RAMP, colour_limit
+from ..dummies import HUGE
 
 PEAKS = 0.05  # percent of a modulus beyond its ramp: its peaks mark the sources, so few may be flattened
 SAMPLE = 400  # cells along a side: enough for a percentile, and quick on a raster of any size
@@ -26,7 +28,7 @@ SAMPLE = 400  # cells along a side: enough for a percentile, and quick on a rast
 def style_modulus(layer: QgsRasterLayer) -> None:
     """A perceptually uniform ramp from zero."""
     band = _middle_band(layer)
-    _paint(layer, band, MODULUS_RAMP, 0.0, colour_limit(_sample(layer, band), PEAKS))
+    _paint(layer, band, MODULUS_RAMP, 0.0, colour_limit(sample(layer, band), PEAKS))
 
 
 def style_phase(layer: QgsRasterLayer) -> None:
@@ -36,12 +38,12 @@ def style_phase(layer: QgsRasterLayer) -> None:
 
 def style_anomaly(layer: QgsRasterLayer) -> None:
     """A diverging ramp centred on zero."""
-    _diverge(layer, _sample(layer, 1), 0.0)
+    _diverge(layer, sample(layer, 1), 0.0)
 
 
 def style_grid(layer: QgsRasterLayer) -> None:
     """As an anomaly, but centred on the median where that would tint the whole map, as a survey's level often does."""
-    values = _sample(layer, 1)
+    values = sample(layer, 1)
     level = round(float(np.median(values))) if values.size else 0.0
     _diverge(layer, values, level if abs(level) > colour_limit(values - level) / 20 else 0.0)
 
@@ -57,15 +59,35 @@ def _diverge(layer: QgsRasterLayer, values: np.ndarray, centre: float) -> None:
     _paint(layer, 1, ANOMALY_RAMP, low, high, stops=ANOMALY_STOPS, labels=(f"{low:g} nT", f"{high:g} nT"))
 
 
-def _sample(layer: QgsRasterLayer, band: int) -> np.ndarray:
-    """Values spread evenly over a band, without its gaps."""
-    width, height = min(layer.width(), SAMPLE), min(layer.height(), SAMPLE)
-    block = layer.dataProvider().block(band, layer.extent(), width, height)
+def cells(layer: QgsRasterLayer, band: int, extent: QgsRectangle, columns: int, rows: int) -> np.ndarray:
+    """A band over an extent, with NaN in its gaps."""
+    block = layer.dataProvider().block(band, extent, columns, rows)
     if not block.isValid() or not block.convert(Qgis.DataType.Float64):
-        return np.empty(0)
-    values = np.frombuffer(bytes(block.data()), np.float64)
-    values = values[np.isfinite(values)]
-    return values[~np.isclose(values, block.noDataValue(), rtol=1e-7, atol=0)] if block.hasNoDataValue() else values
+        return np.full((rows, columns), np.nan)
+    values = np.frombuffer(bytes(block.data()), np.float64).reshape(rows, columns)
+    gaps = ~(np.abs(values) < HUGE)
+    if block.hasNoDataValue():
+        gaps |= np.isclose(values, block.noDataValue(), rtol=1e-7, atol=0)
+    return np.where(gaps, np.nan, values)
+
+
+def sample(layer: QgsRasterLayer, band: int) -> np.ndarray:
+    """Values spread evenly over a band, without its gaps."""
+    values = cells(layer, band, layer.extent(), min(layer.width(), SAMPLE), min(layer.height(), SAMPLE))
+    return values[~np.isnan(values)]
+
+
+def paint_classes(
+    layer: QgsRasterLayer, band: int, values: Sequence[float], colours: Sequence[str], labels: Sequence[str]
+) -> None:
+    """Blend between colours at uneven values. The legend lists them, since a bar would squeeze most into a line."""
+    function = QgsColorRampShader(values[0], values[-1])
+    items = zip(values, map(QColor, colours), labels)
+    function.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in items])
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(False)
+    function.setLegendSettings(legend)
+    _render(layer, band, function, values[0], values[-1])
 
 
 def _paint(
@@ -89,6 +111,10 @@ def _paint(
     legend.setMinimumLabel(minimum)
     legend.setMaximumLabel(maximum)
     function.setLegendSettings(legend)
+    _render(layer, band, function, low, high)
+
+
+def _render(layer: QgsRasterLayer, band: int, function: QgsColorRampShader, low: float, high: float) -> None:
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(function)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band)
