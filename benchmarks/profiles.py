@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..core import Body, MainField, Mesh, Profile, ProfileSettings, ProfileSource, interpret_profile
-from ..core.profiles.result import PROFILE_METHODS
+from ..core.interpret.profile_result import PROFILE_METHODS
 from ..core.shapes.forward import field_at
 
 STATIONS, STEP, HEIGHT = 600, 20.0, 50.0

@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 
 from .interpret import grids, wavelet_only
+from .interpret.profile_result import ProfileResult, ProfileSettings
+from .interpret.profiles import by_fitting
 from .parallel.blas import one_thread
-from .progress import Progress
+from .progress import Progress, part
 from .published.grids import interpret_published, locate_published
+from .published.lineweight import line_weight_filter
+from .published.meeting import by_phase_lines
+from .published.scale_maxima import by_scale_maxima
 from .source import Settings, Source
 from .survey.field import MainField, MainFieldMap
 from .survey.grid import Grid
+from .survey.profile import Profile
 from .survey.terrain import Terrain
 
 
@@ -51,3 +58,30 @@ def locate_sources(
     return wavelet_only.locate_sources(
         grid, main_field, settings, terrain=terrain, executor=executor, progress=progress
     )
+
+
+def interpret_profile(
+    profile: Profile,
+    main_field: MainField | None = None,
+    settings: ProfileSettings | None = None,
+    *,
+    progress: Progress = None,
+) -> ProfileResult:
+    """Find the sources under a line, strongest first. The main field need not have been removed from the values.
+
+    Without `main_field` or the profile's azimuth, dip and magnetization are None and k is that of a vertical field.
+    Long bodies are taken to cross the line at a right angle; an oblique one seems deeper than it is.
+    The default method fits each station at its own elevation, where the profile has heights.
+    """
+    settings = settings or ProfileSettings()
+    flown = profile.flown(settings.sensor_height)
+    part(progress)(0)
+    if settings.method == "default":
+        result = by_fitting(flown, main_field, settings, progress)
+    else:
+        filtered = flown if settings.filter_sigma is None else line_weight_filter(flown, settings.filter_sigma)
+        method = by_scale_maxima if settings.method == "scale-maxima" else by_phase_lines
+        result = method(filtered, main_field, settings, progress)
+    part(progress)(1)
+    ranked = sorted(result.sources, key=lambda source: -source.amplitude)
+    return replace(result, profile=profile, sources=tuple(ranked[: settings.max_sources]))

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
-from ..profiles.index import log_line
-from ..profiles.result import IndexFit
+from ..locate.index1d import IndexFit, log_line
 from ..wavelets.maxima1d import Maximum, follow_ridge, vertex, white_response
 from ..wavelets.spectra import wavelet_named
 from ..wavelets.transform1d import Scalogram

@@ -14,9 +14,9 @@ from scipy import ndimage, optimize, spatial
 
 from ..errors import InputError
 from ..interpret.grids import select
+from ..interpret.profile_describe import grade, local_amplitude
 from ..interpret.refit import fit_bodies
 from ..locate.phase_edges import apparent_size
-from ..profiles.describe import grade, local_amplitude
 from ..progress import Progress, part
 from ..shapes.solid import Survey
 from ..source import Settings, Source, Start
@@ -126,7 +126,9 @@ def interpret_published(
                 if doubted[at]:
                     located[at] = replace(located[at], size_ns=first.size_ns, size_ew=first.size_ew)
     part(progress)(1)
-    return select([_combined(first, fit, settings.sensor_height) for first, fit in zip(located, fits)], settings)
+    survey = Survey(grid.mesh, main_field, settings.sensor_height, terrain)
+    heights = [survey.site(fit.east, fit.north).sensor_height for fit in fits]
+    return select([_combined(*each) for each in zip(located, fits, heights)], settings)
 
 
 def _in_order(starts: list[Start], fits: list[Source]) -> list[Source]:
@@ -222,7 +224,9 @@ def _source(centre: _Centre, spline: np.ndarray, gaps: np.ndarray, survey: Surve
         amplitude = max(amplitude, local_amplitude(profile, 0.0, 1.5 * scale))
     if reading is None:
         return None
-    below = max(reading.depth, settings.sensor_height)
+    site = survey.site(east, north)
+    below = max(reading.depth, site.sensor_height)
+    depth = below - site.sensor_height
     doubts = ["near an edge or a gap"] * centre.at_rim
     doubts += ["depth stopped at the ground: check the sensor height"] * (reading.depth < below)
     notes = [*doubts, "wavelet estimate of the centre's depth, not fitted", "shape taken from N"]
@@ -241,13 +245,14 @@ def _source(centre: _Centre, spline: np.ndarray, gaps: np.ndarray, survey: Surve
         east,
         north,
         next(shape for shape in ranked if shape in settings.shapes),
-        below - settings.sensor_height,
+        depth,
         reading.depth_sd,
         amplitude,
         grade(reading.depth_sd / below, len(doubts), at_best_fair=True),
         tuple(notes),
         N=reading.index,
-        depth_cwt=below - settings.sensor_height,
+        depth_cwt=depth,
+        elevation=site.elevation(depth),
         size_ns=sizes[0],
         size_ew=sizes[1],
         dip=90 - lean,

@@ -31,4 +31,4 @@ def line_weight_filter(profile: Profile, sigma: float | None = None, *, c0: floa
     u = (2 * np.pi * fft.rfftfreq(extended.size, lattice.spacing) * width) ** 2
     smooth = fft.irfft(fft.rfft(extended) * np.exp(-u / 2) * (1 - u * c2 / (math.sqrt(8) * c0)), extended.size)
     even = Profile(lattice.distance, smooth[:size] + lattice.values - extended[:size])
-    return Profile(profile.distance, even.resample(even.values, profile.distance), profile.azimuth)
+    return profile.with_values(even.resample(even.values, profile.distance))

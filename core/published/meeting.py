@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..profiles.describe import (
+from ..interpret.profile_describe import (
     INDEX_RANGE,
     NO_FIELD,
     OPEN_END,
@@ -22,10 +22,10 @@ from ..profiles.describe import (
     placement_notes,
     shape_of_index,
 )
-from ..profiles.forms import DISTINCT, separation
-from ..profiles.index import log_line
-from ..profiles.result import IndexFit, ProfileResult, ProfileSettings, ProfileSource
+from ..interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
+from ..locate.index1d import IndexFit, log_line
 from ..progress import Progress, part
+from ..shapes.sections import DISTINCT, separation
 from ..survey.field import MainField
 from ..survey.profile import Profile
 from ..wavelets.maxima1d import EDGE, clearance, follow_ridge, prominence, threshold
@@ -194,15 +194,14 @@ def by_phase_lines(
     wavelet = settings.wavelet or "poisson-hardy"
     scalogram = cwt1d(profile, wavelet=wavelet, gradient=settings.gradient, normalization=settings.normalization)
     bodies = _bodies(scalogram, profile.noise, progress)
-    sources = tuple(_source(tops, centre, profile, main_field, settings.sensor_height) for tops, centre in bodies)
+    sources = tuple(_source(tops, centre, profile, main_field) for tops, centre in bodies)
     points = tuple(fan.point for tops, centre in bodies for fan in _fans_of(tops, centre))
     return ProfileResult(profile, settings, sources, scalogram=scalogram, meeting_points=points)
 
 
-def _source(
-    tops: list[_Ridge], centre: _Fan | None, profile: Profile, main_field: MainField | None, height: float
-) -> ProfileSource:
+def _source(tops: list[_Ridge], centre: _Fan | None, profile: Profile, main_field: MainField | None) -> ProfileSource:
     places = np.array([ridge.top.place for ridge in tops])
+    height = profile.clearance_at(float(places.real.mean()))
     distance, depth, width = float(places.real.mean()), max(float(places.imag.mean()), height), np.ptp(places.real)
     first = tops[0].top
     index = float(np.mean([ridge.top.index for ridge in tops]))
@@ -251,5 +250,6 @@ def _source(
         N=index,
         depth_cwt=top.imag,
         index_fit=first.line,
+        elevation=profile.elevation(distance, top.imag),
         **fields,
     )

@@ -4,9 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..interpret.profile_describe import (
+    NO_FIELD,
+    UNCLEAR,
+    field_along,
+    grade,
+    local_amplitude,
+    placement_notes,
+    shape_of_index,
+)
+from ..interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
 from ..locate.phase_edges import apparent_size
-from ..profiles.describe import NO_FIELD, UNCLEAR, field_along, grade, local_amplitude, placement_notes, shape_of_index
-from ..profiles.result import ProfileResult, ProfileSettings, ProfileSource
 from ..progress import Progress, part
 from ..survey.field import MainField
 from ..survey.profile import Profile
@@ -21,7 +29,7 @@ def by_scale_maxima(
     profile: Profile, main_field: MainField | None, settings: ProfileSettings, progress: Progress
 ) -> ProfileResult:
     """Position from each maximum, N from the slope of its ridge, depth from k, and size from the phase edges."""
-    wavelet, height, lattice = settings.wavelet or "farshad-sailhac", settings.sensor_height, profile.lattice
+    wavelet, lattice = settings.wavelet or "farshad-sailhac", profile.lattice
     if settings.printed_k:
         printed_factors(wavelet, settings.gradient, settings.normalization)
     scalogram = cwt1d(profile, wavelet=wavelet, gradient=settings.gradient, normalization=settings.normalization)
@@ -34,6 +42,7 @@ def by_scale_maxima(
         reading = read_maximum(scalogram, maximum, profile.noise, field, printed_k=settings.printed_k)
         if reading is None:
             continue
+        height = profile.clearance_at(distance)
         depth = max(reading.depth, height)
         doubts = placement_notes(profile, distance, depth) + [UNCLEAR] * (not maximum.clear)
         if reading.depth < height:
@@ -59,6 +68,7 @@ def by_scale_maxima(
                 N=reading.index,
                 depth_cwt=depth - height,
                 size_cross=size,
+                elevation=profile.elevation(distance, depth - height),
                 index_fit=reading.line,
             )
         )

@@ -42,9 +42,22 @@ class Profile:
     Stations may come in any order and at uneven steps. Those without a value are dropped, and repeated ones
     become their median. `azimuth` is the direction in which distance rises, in degrees from true north: one
     number, or one for each station of a line that bends.
+
+    `up` and `ground` are the elevations of the sensor and of the ground, likewise one number or one for each station.
+    Where one is left out, the sensor height of the settings gives it. Unless the ground is `known` it only marks where
+    depths count from, and no elevation is reported.
     """
 
-    def __init__(self, distance: ArrayLike, values: ArrayLike, azimuth: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        distance: ArrayLike,
+        values: ArrayLike,
+        azimuth: ArrayLike | None = None,
+        *,
+        up: ArrayLike | None = None,
+        ground: ArrayLike | None = None,
+        known: bool = True,
+    ) -> None:
         along, readings = (np.ma.filled(np.ma.asarray(array, float), np.nan) for array in (distance, values))
         if along.ndim != 1 or along.shape != readings.shape:
             raise InputError(f"A profile needs one value for each distance, not {readings.shape} for {along.shape}.")
@@ -68,6 +81,59 @@ class Profile:
             if bearings.shape not in ((), along.shape) or not np.isfinite(np.resize(bearings, along.size)[order]).all():
                 raise InputError("The azimuth must be one number, or one for each station.")
             self.azimuth = np.resize(bearings, along.size)[order[first]]
+
+        def at_stations(name: str, heights: ArrayLike) -> np.ndarray:
+            """A missing height lies between its neighbours', and a repeated station has the mean of its own."""
+            given = np.ma.filled(np.ma.asarray(heights, float), np.nan)
+            if given.shape not in ((), along.shape):
+                raise InputError(f"The {name}'s elevation must be one number, or one for each station.")
+            given = np.resize(given, along.size)[order]
+            finite = np.isfinite(given)
+            if not finite.any():
+                raise InputError(f"No station of the line has an elevation of the {name}. Check the heights.")
+            return np.add.reduceat(np.interp(along[order], along[order][finite], given[finite]), first) / count
+
+        self.up = None if up is None else at_stations("sensor", up)
+        self.ground = None if ground is None else at_stations("ground", ground)
+        self.known = known and ground is not None
+        if self.up is not None and self.ground is not None and np.median(self.up - self.ground) < 0:
+            raise InputError(
+                f"The sensor lies {np.median(self.ground - self.up):.4g} m under the ground along this line. "
+                "Check that the two elevations have the same datum, and are both in metres."
+            )
+
+    def flown(self, sensor_height: float) -> Profile:
+        """This profile with both of its heights. The sensor is `sensor_height` above ground unless both were given."""
+        out = self.with_values(self.values)
+        if self.up is None:
+            out.up = np.zeros(self.distance.size) if self.ground is None else self.ground + sensor_height
+        if self.ground is None:
+            assert out.up is not None
+            out.ground, out.known = out.up - sensor_height, self.up is not None and sensor_height > 0
+        return out
+
+    def with_values(self, values: np.ndarray) -> Profile:
+        """Other values at the same stations."""
+        return Profile(self.distance, values, self.azimuth, up=self.up, ground=self.ground, known=self.known)
+
+    @cached_property
+    def stations(self) -> np.ndarray:
+        """Distance − i·elevation of each: the plane of a section, in which depth is the imaginary part."""
+        return self.distance - 1j * (0.0 if self.up is None else self.up)
+
+    def up_at(self, distance: float) -> float:
+        """The sensor's elevation at a distance; zero where it is not given."""
+        return 0.0 if self.up is None else float(np.interp(distance, self.distance, self.up))
+
+    def clearance_at(self, distance: float) -> float:
+        """The sensor's height above the ground at a distance; zero unless both are given."""
+        if self.up is None or self.ground is None:
+            return 0.0
+        return max(self.up_at(distance) - float(np.interp(distance, self.distance, self.ground)), 0.0)
+
+    def elevation(self, distance: float, depth: float) -> float | None:
+        """Of a point at a depth below the ground, or None if the ground's is not known."""
+        return self.up_at(distance) - self.clearance_at(distance) - depth if self.known else None
 
     @property
     def length(self) -> float:

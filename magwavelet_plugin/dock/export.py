@@ -14,7 +14,7 @@ import matplotlib
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.profiles.result import ProfileResult, ProfileSource
+from ...core.interpret.profile_result import ProfileResult, ProfileSource
 from ..figures.profile import profile_figure
 from ..i18n import tr
 from ..layers.destination import Staged, write_error

@@ -8,7 +8,7 @@ from typing import Any, Callable
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core.profiles.result import ProfileSource
+from ...core.interpret.profile_result import ProfileSource
 from ..i18n import tr
 from . import steps
 from .lines import Line, Target

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from qgis.core import QgsSettings
 
-from ...core.profiles.result import PROFILE_METHODS
+from ...core.interpret.profile_result import PROFILE_METHODS
 from ...core.wavelets.spectra import WAVELETS
 from ...core.wavelets.transform1d import MAX_NORMALIZATION
 

@@ -17,7 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ...core.profiles.result import ProfileSource
+from ...core.interpret.profile_result import ProfileSource
 from ..figures.profile import draw_index
 from ..i18n import tr
 from ..layers.fields import FIELDS

@@ -10,8 +10,8 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry
 
 from ...core.errors import InputError
-from ...core.profiles.interpret import interpret_profile
-from ...core.profiles.result import ProfileResult, ProfileSettings
+from ...core.interpret.profile_result import ProfileResult, ProfileSettings
+from ...core.methods import interpret_profile
 from ...core.published.lineweight import line_weight_filter
 from ...core.survey.field import MainField
 from ...core.survey.profile import MIN_STATIONS, Profile

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.profiles.result import ProfileSource
+from ...core.interpret.profile_result import ProfileSource
 from ...core.progress import Progress
 from ...core.survey.sampling import sample_cells
 from .. import compat

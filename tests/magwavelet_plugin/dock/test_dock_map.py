@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from dock_helpers import LEFT, MIDDLE, NO_KEYS, UTM, WEST, along, draw, settle, spheres, take_tool, wait_until
 from magwavelet.core import Cancelled
-from magwavelet.core.profiles.interpret import interpret_profile
+from magwavelet.core.methods import interpret_profile
 from magwavelet.magwavelet_plugin.dock import steps
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsLayerMetadata, QgsProject, QgsRectangle
 from qgis.gui import QgsDockWidget

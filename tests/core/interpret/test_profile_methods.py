@@ -7,8 +7,8 @@ import pytest
 from magwavelet.benchmarks import papers
 from magwavelet.benchmarks import profiles as synthetic
 from magwavelet.core import Body, Cancelled, InputError, MainField, Profile, ProfileSettings, interpret_profile
-from magwavelet.core.profiles.forms import BOX, RIBBON, SIMPLE, STEP, WIDE_DYKE
-from magwavelet.core.profiles.result import PROFILE_METHODS
+from magwavelet.core.interpret.profile_result import PROFILE_METHODS
+from magwavelet.core.shapes.sections import BOX, RIBBON, SIMPLE, STEP, WIDE_DYKE
 
 FIELD = MainField(35, 20)
 
@@ -170,3 +170,53 @@ def test_progress_rises_and_cancels():
 
     with pytest.raises(Cancelled):
         interpret_profile(profile, progress=cancel)
+
+
+def draped(bodies, relief=250.0):
+    """A line 80 m over hills, whose valleys lie lower than the tops of the bodies under the crests."""
+    x = np.arange(0, 12e3, 20.0)
+    ground = 900 + relief * (np.sin(x / 450) + 0.4 * np.sin(x / 170 + 1))
+    values = np.random.default_rng(2).normal(0, 0.3, x.size)
+    for index, position, depth in bodies:
+        offset = x - position + 1j * (np.interp(position, x, ground) - depth - ground - 80)
+        own = (np.exp(0.7j) * (offset**-index if index else np.log(1j * offset))).real
+        values += 200 * own / np.ptp(own[np.abs(x - position) < 1000])
+    return x, values, ground
+
+
+@pytest.mark.parametrize("given", ["ground", "up", "both"])
+def test_over_hills_depth_is_below_the_ground_over_the_body(given):
+    bodies = [(1, 2600, 60), (2, 5700, 150), (0, 9100, 100)]
+    x, values, ground = draped(bodies)
+    heights = {"ground": ground} if given == "ground" else {"up": ground + 80}
+    heights.update({"ground": ground} if given == "both" else {})
+    settings = ProfileSettings(sensor_height=5 if given == "both" else 80)
+    found = sorted(interpret_profile(Profile(x, values, **heights), None, settings).sources, key=lambda s: s.distance)
+    assert [source.shape for source in found] == ["dyke", "cylinder", "contact"]
+    for source, (_, position, depth) in zip(found, bodies):
+        assert source.depth == pytest.approx(depth, abs=min(3, 3 * source.depth_sd))
+        assert source.elevation == pytest.approx(np.interp(position, x, ground) - depth, abs=3)
+
+
+def test_a_body_that_crops_out_stays_under_the_ground_and_is_not_poor():
+    x, values, ground = draped([(1, 4400, 0)])
+    (source,) = interpret_profile(Profile(x, values, up=ground + 80, ground=ground)).sources
+    assert 0 <= source.depth < 2
+    assert source.quality != "poor"
+
+
+@pytest.mark.parametrize("method", PROFILE_METHODS)
+def test_every_method_counts_from_the_ground_and_gives_an_elevation_only_if_that_is_known(method):
+    level, settings = line(dyke(20, 1e6, 90), noise=1e-4), ProfileSettings(method=method)
+    ground = 900 + level.distance / 200
+    plain, over, unknown = (
+        interpret_profile(Profile(level.distance, level.values, 0.0, **heights), FIELD, settings).sources[0]
+        for heights in ({}, {"up": 1000, "ground": ground}, {"up": 1000})
+    )
+    assert (over.depth, over.elevation) == pytest.approx((plain.depth - 50, 1000 - plain.depth), abs=0.5)
+    assert (unknown.depth, unknown.elevation) == (pytest.approx(plain.depth), None)
+
+
+def test_a_sensor_under_the_ground_is_refused():
+    with pytest.raises(InputError, match="same datum"):
+        Profile(np.arange(20), np.zeros(20), up=300, ground=330)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..fit.profile_choice import Choice, choose, cost, simple_starts, spanning_starts
+from ..fit.profile_noise import Noise, learn_noise
+from ..fit.profile_window import REACH, Window
+from ..locate.crests1d import Candidate, broad_peaks, detect, detection_limit, transform
+from ..locate.index1d import own_coefficients
 from ..progress import Progress, part
+from ..shapes.sections import RIBBON, Section, overlap, separation
 from ..survey.profile import Profile, white_noise
-from .choice import Choice, choose, cost, simple_starts, spanning_starts
-from .detect import Candidate, broad_peaks, detect, detection_limit, transform
-from .fitting import REACH, Window
-from .forms import RIBBON, Section, overlap, separation
-from .index import own_coefficients
-from .noise import Noise, learn_noise
 
 FLOOR = 1e-4  # of the line's range: the least noise assumed, so that rounding error is never fitted
 MAX_ROUNDS = 8  # of stripping; each one uncovers anomalies several times weaker
@@ -49,8 +49,8 @@ class Found:
 class Search:
     """The bodies found so far under one line, and what they leave unexplained."""
 
-    def __init__(self, profile: Profile, sensor_height: float) -> None:
-        self.profile, self.sensor_height = profile, sensor_height
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
         offset = profile.distance - profile.distance.mean()
         self.residual = profile.values - np.polyval(np.polyfit(offset, profile.values, 1), offset)
         exact = FLOOR * float(np.ptp(self.residual)), 1e-9 * float(np.abs(profile.values).max()), 1e-30
@@ -118,14 +118,14 @@ class Search:
     def _put(self, body: Found, section: Section | None) -> None:
         """Add a body, change its section, or remove it, and keep the residual true."""
         if body in self.bodies:
-            self.residual = self.residual + body.section.field(self.profile.distance)
+            self.residual = self.residual + body.section.field(self.profile.stations)
             if section is None:
                 self.bodies.remove(body)
         else:
             self.bodies.append(body)
         if section is not None:
             body.section = section
-            self.residual = self.residual - section.field(self.profile.distance)
+            self.residual = self.residual - section.field(self.profile.stations)
 
     def nearest(self, points: np.ndarray, *skip: Found) -> list[tuple[float, Found]]:
         """The neighbours of some corners with their separation, nearest first."""
@@ -142,7 +142,7 @@ class Search:
         near = [body for apart, body in self.nearest(points, *own) if apart < NEIGHBOURLY]
         free = [body.section for body in (*own, *near)]
         points = np.concatenate([points, *(body.section.corners for body in near)])
-        return Window.around(points, self.profile, self.residual, free, self.noise, self.sensor_height), near
+        return Window.around(points, self.profile, self.residual, free, self.noise), near
 
     def _settle(self, window: Window, body: Found, section: Section, near: Sequence[Found]) -> None:
         """Give a body its section, and refit it together with its neighbours."""
@@ -182,7 +182,7 @@ class Search:
         away = np.abs(self.profile.distance - section.position)
         near = away <= max(2 * section.depth + np.ptp(section.corners.real), np.partition(away, 6)[6])
         along = self.profile.distance[near]
-        both = np.column_stack([self.residual[near], self.residual[near] + section.field(along)])
+        both = np.column_stack([self.residual[near], self.residual[near] + section.field(self.profile.stations[near])])
         basis = np.linalg.qr(np.vander(along - section.position, 2))[0]
         left, without = np.linalg.norm(both - basis @ (basis.T @ both), axis=0)
         return bool(left**2 < share * without**2)
@@ -282,8 +282,7 @@ class Search:
             parts = [b for b in parts if abs(own_coefficients(b.section, at, height)[0]) > ROUGH * peak.strength]
             sections, points = [body.section for body in parts], np.array([point])
             before, window = (
-                Window.around(points, self.profile, self.residual, free, plain, self.sensor_height)
-                for free in ([], sections)
+                Window.around(points, self.profile, self.residual, free, plain) for free in ([], sections)
             )
             choice = choose(window, peak.starts, richer=True)
             better = choice.best.chi2 < ROUGH * min(choice.unexplained, before.data @ before.data)

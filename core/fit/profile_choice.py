@@ -7,15 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .fitting import Fit, Window
-from .forms import BOX, CONTACT, CYLINDER, RIBBON, SHEET, SIMPLE, SPHERE, STEP, WIDE_DYKE, Form, Section
+from ..shapes.sections import (
+    BOX,
+    CONTACT,
+    CYLINDER,
+    RIBBON,
+    SHEET,
+    SIMPLE,
+    SPHERE,
+    STEP,
+    WIDE_DYKE,
+    Form,
+    Guess,
+    Section,
+)
+from .profile_window import Fit, Window
 
 SIZE_PRICE = 7.0  # χ² that each further size must gain: noise gives that much less than once in a hundred
 AMPLITUDE_PRICE = 4.0  # and the sphere's third amplitude: a line crosses long bodies more often than round ones
 HOPELESS = 4.0  # times the best χ²: a form that misfits so after a few steps does not recover
 FIRST_STEPS = 4
-
-Start = tuple[Form, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +63,14 @@ def cost(fit: Fit, misfit: float) -> float:
     return fit.chi2 / max(misfit, 1) + sum(price(section.form) for section in fit.sections)
 
 
-def simple_starts(section: Section) -> list[Start]:
+def simple_starts(section: Section) -> list[Guess]:
     """Each simple form where it would give about the same anomaly: a higher index needs a greater depth."""
     index = min(section.form.index, 2.5) + bool(section.size("half_width")) + bool(section.size("height")) / 2
     position = section.position + (section.size("shift") / 2 if section.size("height") < section.depth else 0)
     return [(f, np.array([position, section.depth * (min(f.index, 2.5) + 1) / (index + 1)])) for f in SIMPLE]
 
 
-def spanning_starts(first: Section, second: Section) -> list[Start]:
+def spanning_starts(first: Section, second: Section) -> list[Guess]:
     """Single sections of which the two might be the edges, or the top and the base."""
     upper, lower = sorted((first, second), key=lambda section: section.depth)
     reach = complex(lower.position - upper.position, lower.depth - upper.depth)
@@ -73,7 +84,7 @@ def spanning_starts(first: Section, second: Section) -> list[Start]:
     return [(BOX, np.insert(finite, 2, max(upper.size("half_width"), upper.depth / 3))), *starts]
 
 
-def _richer_starts(fits: dict[Form, Fit]) -> Iterator[Start]:
+def _richer_starts(fits: dict[Form, Fit]) -> Iterator[Guess]:
     """Finite and wide forms, grown from the simple fits. `fits` gains each result before the next start is made."""
     misfit = {form: fits[form].chi2 for form in SIMPLE}
     x, z = fits[SHEET].sections[0].geometry
@@ -96,14 +107,14 @@ def _richer_starts(fits: dict[Form, Fit]) -> Iterator[Start]:
             yield BOX, np.array([x, 0.9 * z, 0.35 * z, thin.size("shift"), max(thin.size("height"), 0.3 * z)])
 
 
-def choose(window: Window, starts: Sequence[Start], *, richer: bool, rival: float = np.inf) -> Choice:
+def choose(window: Window, starts: Sequence[Guess], *, richer: bool, rival: float = np.inf) -> Choice:
     """Fit every start and, if `richer`, the forms that grow from the simple ones, all of which `starts` must hold.
 
     `rival` is the χ² of another explanation, beside which hopeless starts are given up early.
     """
     fits: dict[Form, Fit] = {}
 
-    def attempt(start: Start) -> None:
+    def attempt(start: Guess) -> None:
         form = start[0]
         fit = window.fit([start], FIRST_STEPS)
         if not fit.converged and fit.chi2 < HOPELESS * min([rival, *(f.chi2 for f in fits.values())]):

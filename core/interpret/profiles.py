@@ -1,61 +1,32 @@
-"""Interpretation of a profile, by any of the three methods."""
+"""The default interpretation of a profile."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from ..progress import Progress, part
-from ..published.lineweight import line_weight_filter
-from ..published.meeting import by_phase_lines
-from ..published.scale_maxima import by_scale_maxima
 from ..survey.field import MainField
 from ..survey.profile import Profile
-from .describe import describe, is_source
-from .result import ProfileResult, ProfileSettings
-from .search import Search
+from .profile_describe import describe, is_source
+from .profile_result import ProfileResult, ProfileSettings
+from .profile_search import Search
 
 REGIONAL = 5.0  # depths of the median body over which the residual is smoothed into the regional field
 
 
-def interpret_profile(
-    profile: Profile,
-    main_field: MainField | None = None,
-    settings: ProfileSettings | None = None,
-    *,
-    progress: Progress = None,
-) -> ProfileResult:
-    """Find the sources under a line, strongest first. The main field need not have been removed from the values.
-
-    Without `main_field` or the profile's azimuth, dip and magnetization are None and k is that of a vertical field.
-    Long bodies are taken to cross the line at a right angle; an oblique one seems deeper than it is.
-    """
-    settings = settings or ProfileSettings()
-    part(progress)(0)
-    if settings.method == "default":
-        result = _by_fitting(profile, main_field, settings, progress)
-    else:
-        filtered = profile if settings.filter_sigma is None else line_weight_filter(profile, settings.filter_sigma)
-        method = by_scale_maxima if settings.method == "scale-maxima" else by_phase_lines
-        result = method(filtered, main_field, settings, progress)
-    part(progress)(1)
-    ranked = sorted(result.sources, key=lambda source: -source.amplitude)
-    return replace(result, profile=profile, sources=tuple(ranked[: settings.max_sources]))
-
-
-def _by_fitting(
+def by_fitting(
     profile: Profile, main_field: MainField | None, settings: ProfileSettings, progress: Progress
 ) -> ProfileResult:
-    search = Search(profile, settings.sensor_height)
+    """The bodies under a profile that has its heights, and the curve that they give."""
+    search = Search(profile)
     search.run(part(progress, 0, 0.95))
     bodies = [body for body in search.bodies if is_source(body, search)]
     sources = []
     for done, body in enumerate(bodies):
         part(progress, 0.95, 1)(done / len(bodies))
         sources.append(describe(body, search, main_field))
-    model = sum((body.section.field(profile.distance) for body in bodies), np.zeros(profile.distance.size))
+    model = sum((body.section.field(profile.stations) for body in bodies), np.zeros(profile.distance.size))
     model -= np.median(model)  # the field of a contact has no level of its own
     width = REGIONAL * float(np.median([body.section.depth for body in bodies])) if bodies else profile.length
     regional = _smooth(profile, profile.values - model, min(width, profile.length))

@@ -1,6 +1,6 @@
 """The fields of simple bodies under a profile, whatever the direction of the main field and the magnetization.
 
-With u = x − (x₀ + i·z₀) from a corner of the section to the station, a body that is long across the line gives
+With u = (x + i·z) − (x₀ + i·z₀) from a corner to the station, z down, a body that is long across the line gives
 Re[c·log u] for a contact, Re[c/u] for a thin sheet and Re[c/u²] for a cylinder. Finite and wide bodies are
 sums of those over their corners. The directions only turn the complex amplitude c, which is linear in a fit.
 """
@@ -34,28 +34,32 @@ class Form:
         """How many numbers describe it."""
         return 2 + len(self.sizes) + self.amplitudes
 
-    def terms(self, geometry: np.ndarray, distance: np.ndarray) -> np.ndarray:
-        """The field of each unit amplitude and its derivatives by the geometry: [station, 1 + geometry, amplitude]."""
+    def terms(self, geometry: np.ndarray, stations: np.ndarray) -> np.ndarray:
+        """The field of each unit amplitude and its derivatives by the geometry: [station, 1 + geometry, amplitude].
+
+        A station is its distance + i·its depth below the level from which the geometry's counts.
+        """
         if self.index == 3:
-            return _sphere(distance - geometry[0], geometry[1])
-        u = distance[:, None] - self.corners @ geometry
+            return _sphere(stations.real - geometry[0], geometry[1] - stations.imag)
+        u = stations[:, None] - self.corners @ geometry
         inverse = 1 / u
         if self.index == 0:
-            field, slope = np.log(np.abs(u)) + 1j * np.arctan2(u.imag, u.real), -inverse
+            # The cut of the logarithm runs down into the body, where no station lies, even in a valley beside it.
+            field, slope = np.log(np.abs(u)) + 1j * np.arctan2(u.real, -u.imag), -inverse
         else:
             field = inverse if self.index == 1 else inverse * inverse
             slope = self.index * field * inverse
-        out = np.empty((distance.size, 1 + geometry.size), complex)
+        out = np.empty((stations.size, 1 + geometry.size), complex)
         out[:, 0], out[:, 1:] = field @ self.signs, (slope * self.signs) @ self.corners
-        return out.view(float).reshape(distance.size, -1, 2)
+        return out.view(float).reshape(stations.size, -1, 2)
 
 
-def _sphere(x: np.ndarray, z: float) -> np.ndarray:
+def _sphere(x: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Any dipole gives a sum of x², xz and z² over r⁵. Beside the line, z is the slant distance to it."""
     inverse = (1 / (x * x + z * z))[:, None]
     out = np.zeros((x.size, 3, 3))
     out[:, 0, 0], out[:, 0, 1], out[:, 0, 2] = x * x, x * z, z * z
-    out[:, 1], out[:, 2] = out[:, 0] * (5 * x[:, None] * inverse), out[:, 0] * (-5 * z * inverse)
+    out[:, 1], out[:, 2] = out[:, 0] * (5 * x[:, None] * inverse), out[:, 0] * (-5 * z[:, None] * inverse)
     out[:, 1, 0] -= 2 * x
     out[:, 1, 1] -= z
     out[:, 2, 1] += x
@@ -73,6 +77,8 @@ def _form(shape: str, index: int, *, wide: bool = False, finite: bool = False) -
     return Form(shape, index, ("half_width",) * wide + ("shift", "height") * finite, np.array(rows), np.array(signs))
 
 
+Guess = tuple[Form, np.ndarray]  # a form and its first geometry
+
 CONTACT, SHEET, CYLINDER, SPHERE = SIMPLE = tuple(
     _form(shape, index) for index, shape in enumerate(("contact", "dyke", "cylinder", "sphere"))
 )
@@ -89,6 +95,7 @@ class Section:
     form: Form
     geometry: np.ndarray
     amplitudes: np.ndarray
+    level: float = 0.0  # the elevation from which its depths count: that of the sensor above it
 
     @property
     def position(self) -> float:
@@ -109,9 +116,19 @@ class Section:
         """Position + i·depth of each corner."""
         return self.form.corners @ self.geometry
 
-    def field(self, distance: np.ndarray) -> np.ndarray:
-        """Its anomaly in nT. That of a contact is fixed only up to a constant."""
-        return self.form.terms(self.geometry, distance)[:, 0] @ self.amplitudes
+    def terms(self, stations: np.ndarray) -> np.ndarray:
+        """Its form's terms at stations given as distance − i·elevation."""
+        return self.form.terms(self.geometry, stations + 1j * self.level)
+
+    def field(self, stations: np.ndarray) -> np.ndarray:
+        """Its anomaly in nT at such stations. That of a contact is fixed only up to a constant."""
+        return self.terms(stations)[:, 0] @ self.amplitudes
+
+    def below(self, level: float) -> Section:
+        """The same body, with its depths counted from another elevation."""
+        geometry = self.geometry.copy()
+        geometry[1] += level - self.level
+        return Section(self.form, geometry, self.amplitudes, level)
 
 
 def separation(first: np.ndarray | complex, second: np.ndarray | complex) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..locate.index1d import IndexFit
 from ..source import FirstFields, Settings, Source
 from ..survey.profile import Profile
 from ..wavelets.maxima1d import Maximum
@@ -44,16 +45,6 @@ class ProfileSettings:
             raise InputError(
                 f"The filter's sigma must be above zero, not {self.filter_sigma}. Leave it empty for none."
             )
-
-
-@dataclass(frozen=True, eq=False)
-class IndexFit:
-    """The log-log line from which N is measured: y = log10(|W|/a^γ) against x = log10(a + z), lengths in metres."""
-
-    x: np.ndarray
-    y: np.ndarray
-    slope: float
-    intercept: float
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..fit.profile_choice import Choice, cost, price
+from ..fit.profile_window import SHALLOWEST, Fit
+from ..locate.index1d import measure_index
+from ..shapes.sections import BOX, CYLINDER, RIBBON, SIMPLE, SPHERE, Section
 from ..survey.field import MainField, unit_vector
 from ..survey.profile import GAP, Profile
-from .choice import Choice, cost, price
-from .fitting import SHALLOWEST, Fit
-from .forms import BOX, CYLINDER, RIBBON, SIMPLE, SPHERE, Section
-from .index import measure_index
-from .result import ProfileSource
-from .search import ONLY_NOISE, Found, Search
+from .profile_result import ProfileSource
+from .profile_search import ONLY_NOISE, Found, Search
 
 SD_FACTOR = 1.15  # the residual understates the noise that the fit absorbed; calibrated by benchmarks/profiles.py
 RIVAL_TEMPER = 3.0  # χ² over which a rival's weight falls by e: above the ideal 2, as the noise model is an estimate
@@ -85,7 +85,7 @@ def is_source(body: Found, search: Search) -> bool:
     """False for what is modelled only to keep it out of the way: a spike, a regional swell, a body off the line."""
     section, along = body.section, search.profile.distance
     away = np.abs(along - section.position)
-    own = section.field(along[away <= max(3 * section.depth, np.partition(away, 6)[6])])
+    own = section.field(search.profile.stations[away <= max(3 * section.depth, np.partition(away, 6)[6])])
     swell = body.choice.best.bounded[1] or np.ptp(own) > CANCELLED * np.ptp(search.profile.values)
     too_deep = swell and section.depth > search.profile.length / 8
     second, first = np.sort(np.abs(own - np.median(own)))[-2:]
@@ -100,9 +100,9 @@ def _shape(section: Section) -> str:
     return "dyke" if section.form is BOX and width < FLAT * height else section.form.shape
 
 
-def _depth(fit: Fit, centre: bool) -> tuple[float, float]:
-    """Depth below the sensor of the top, or of the centre if the body has one, and its formal variance."""
-    section = fit.sections[0]
+def _depth(fit: Fit, centre: bool, level: float) -> tuple[float, float]:
+    """Depth below an elevation of the top, or of the centre if the body has one, and its formal variance."""
+    section = fit.sections[0].below(level)
     weights = np.zeros(fit.jacobian.shape[1])
     weights[1] = 1
     if centre and section.form in (RIBBON, BOX) and section.size("height") < 2 * section.depth:
@@ -121,21 +121,22 @@ def _weights(choice: Choice) -> np.ndarray:
 
 def describe(body: Found, search: Search, main_field: MainField | None) -> ProfileSource:
     """The row for one body."""
-    section, choice, profile, height = body.section, body.choice, search.profile, search.sensor_height
+    section, choice, profile = body.section, body.choice, search.profile
     shape = _shape(section)
     centred = shape in ("sphere", "cylinder", "plate")
     position = section.position + (section.size("shift") / 2 if centred else 0)
     depth = section.depth + (section.size("height") / 2 if centred else 0)
+    height = section.level - profile.up_at(position) + profile.clearance_at(position)  # from the ground up to its level
 
     reach = max(3 * depth + np.ptp(section.corners.real) / 2, np.sort(np.abs(profile.distance - position))[5])
     near = np.abs(profile.distance - position) <= reach
-    along, own = profile.distance[near] - position, section.field(profile.distance[near])
+    along, own = profile.distance[near] - position, section.field(profile.stations[near])
     amplitude = float(np.ptp(own) if section.form.shape == "contact" else np.abs(own).max())
     left = search.residual[near]
     rms = float(np.std(left - np.polyval(np.polyfit(along, left, 1), along)))
 
     weights = _weights(choice)
-    rivals, variances = np.array([_depth(fit, centred) for fit in choice.fits]).T
+    rivals, variances = np.array([_depth(fit, centred, section.level) for fit in choice.fits]).T
     # A rival's sizes may trade off with its depth, but only one way from zero, which the linear estimate ignores.
     variances[1:] = np.minimum(variances[1:], RIVAL_SD**2 * variances[0])
     variance = weights @ (SD_FACTOR**2 * max(choice.misfit, 1) * variances + (rivals - depth) ** 2)
@@ -143,7 +144,7 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
     depth_sd = min(math.sqrt(variance + (MODEL_ERROR * excess * depth) ** 2), depth)
 
     doubts = placement_notes(profile, position, depth)
-    if height and section.depth <= height * (1 + 1e-6):
+    if section.depth <= profile.clearance_at(section.position) * (1 + 1e-3):
         doubts.append("depth stopped at the ground: check the sensor height")
         depth_sd = max(depth_sd, GOOD * depth)
     if amplitude > CANCELLED * np.ptp(profile.values[near]):
@@ -166,7 +167,7 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
         east=position,
         north=0.0,
         shape=shape,
-        depth=depth - height,
+        depth=max(depth - height, 0.0),
         depth_sd=depth_sd,
         amplitude=amplitude,
         quality=grade(depth_sd / depth, len(doubts), at_best_fair=shape == "sphere" and "moment" not in fields.values),
@@ -174,6 +175,7 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
         N=index if measured else None,
         depth_cwt=max(body.depth_cwt - height, 0.0),
         rms=rms,
+        elevation=profile.elevation(position, depth - height),
         index_fit=line,
         **fields.values,
     )

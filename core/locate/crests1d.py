@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
+from ..shapes.sections import SIMPLE, Guess
 from ..survey.profile import Profile
 from ..wavelets.maxima1d import EDGE, clearance, threshold_factor, white_response
 from ..wavelets.transform1d import Scalogram, default_scales, scalogram
-from .choice import Start
-from .forms import SIMPLE
 
 VOICES = 2  # scales to an octave: the wavelet is two octaves wide, so nothing falls between them
 LARGEST_SCALE = 1 / 10  # of the line: a larger wavelet sees both ends
@@ -28,7 +27,7 @@ class Candidate:
     certain: bool  # pure noise would not reach it
     strength: float
     depth: float  # below the sensor, with the index free
-    starts: list[Start]  # the simple forms, the likeliest first
+    starts: list[Guess]  # the simple forms, the likeliest first
 
 
 def transform(profile: Profile, values: np.ndarray, *, gradient: bool = False) -> Scalogram:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from ..shapes.sections import STEP, Form, Guess, Section
 from ..survey.profile import Profile
-from .forms import STEP, Form, Section
-from .noise import Noise
+from .profile_noise import Noise
 
 REACH = 10.0  # depths on each side of a corner: beyond, even a contact's field is nearly a straight line
 BIN = 0.15  # stations are averaged over this fraction of their distance from the nearest corner
@@ -20,6 +20,7 @@ SHALLOWEST = 0.4  # spacings: a shallower body shows at one station only
 DEEPEST = 1 / 3  # of the line's length: a deeper body cannot be told from the regional field
 LARGEST = 12.0  # depths: the corners of a larger body are separate sources
 SMALLEST = 0.02  # depths: a smaller size changes the field by a part in ten thousand
+LEVEL = 1e-6  # metres: elevations closer than this differ by rounding
 MAX_STEPS = 25
 CONVERGED = 0.05  # fall in χ², in units of the local misfit, below which a further step changes nothing that matters
 
@@ -45,11 +46,11 @@ class Fit:
 class Window:
     """Binned data, and the matrix that whitens them and removes what other unknowns can explain."""
 
-    distance: np.ndarray
+    profile: Profile
+    stations: np.ndarray  # distance − i·elevation
     data: np.ndarray  # already multiplied by `weights`
     weights: np.ndarray
     freedom: int
-    depths: tuple[float, float]  # limits below the sensor
     widest: float = LARGEST
 
     @classmethod
@@ -60,7 +61,6 @@ class Window:
         residual: np.ndarray,
         free: Sequence[Section],
         noise: Noise,
-        sensor_height: float,
     ) -> Window:
         """The stations near `points` (position + i·depth, the subject first), with the `free` sections put back.
 
@@ -75,14 +75,15 @@ class Window:
         pace = np.diff(along, prepend=along[0]) / (BIN * np.abs(along[:, None] - points).min(axis=1))
         starts = np.flatnonzero(np.diff(np.floor(np.cumsum(pace)), prepend=-1))
         counts = np.diff(starts, append=along.size)
-        distance, data = (np.add.reduceat(array, starts) / counts for array in (along, residual[inside]))
-        data += sum(section.field(distance) for section in free)
-        root = linalg.cholesky(noise.covariance(distance, counts, points[0].imag), lower=True, check_finite=False)
+        stations, data = (np.add.reduceat(array[inside], starts) / counts for array in (profile.stations, residual))
+        data += sum(section.field(stations) for section in free)
+        root = linalg.cholesky(noise.covariance(stations.real, counts, points[0].imag), lower=True, check_finite=False)
         weights = lapack.dtrtri(root, lower=1)[0]
-        shallowest = max(SHALLOWEST * profile.spacing, sensor_height)
-        depths = shallowest, max(DEEPEST * profile.length, 2 * shallowest)
-        window = cls(distance, weights @ data, weights, distance.size, depths)
-        return window._without(np.column_stack([np.ones(distance.size), distance - distance.mean()]))
+        window = cls(profile, stations, weights @ data, weights, stations.size)
+        # A regional field, the main field's own included, changes with height as well as along the line.
+        offsets = stations - stations[0]
+        regional = [np.ones(stations.size), offsets.real] + [offsets.imag] * bool(np.ptp(offsets.imag) > LEVEL)
+        return window._without(np.column_stack(regional))
 
     def _without(self, columns: np.ndarray) -> Window:
         whitened = self.weights @ columns
@@ -95,14 +96,19 @@ class Window:
         """The window for a fit beside `neighbours`, which may adjust to it to first order."""
         if not neighbours:
             return self
-        terms = [(section.form.terms(section.geometry, self.distance), section.amplitudes) for section in neighbours]
+        terms = [(section.terms(self.stations), section.amplitudes) for section in neighbours]
         return self._without(
             np.hstack([block for t, amplitudes in terms for block in (t[:, 0], t[:, 1:] @ amplitudes)])
         )
 
+    def _shallowest(self, position: float) -> float:
+        return max(SHALLOWEST * self.profile.spacing, self.profile.clearance_at(position))
+
     def _limits(self, form: Form, geometry: np.ndarray) -> np.ndarray:
-        depth = float(np.clip(geometry[1], *self.depths))
-        small, large = SMALLEST * depth, min(LARGEST * depth, self.distance[-1] - self.distance[0])
+        first, last, shallowest = self.stations[0].real, self.stations[-1].real, self._shallowest(geometry[0])
+        deepest = max(DEEPEST * self.profile.length, 2 * shallowest)
+        depth = min(max(float(geometry[1]), shallowest), deepest)
+        small, large = SMALLEST * depth, min(LARGEST * depth, last - first)
         start = dict(zip(form.sizes, np.abs(geometry[2:])))
         across = max(self.widest * depth, 2 * start.get("half_width", 0), start.get("shift", 0))
         across = min(across, large)
@@ -111,13 +117,22 @@ class Window:
             "shift": (-across, across),
             "height": (depth / 2 if form is STEP else small, large),  # a lower step is a sheet's edge
         }
-        position = max(geometry[0] - 3 * depth, self.distance[0] - depth), geometry[0] + 3 * depth
-        depths = self.depths[0], min(self.depths[1], 4 * depth)
+        position = max(geometry[0] - 3 * depth, first - depth), geometry[0] + 3 * depth
+        depths = shallowest, min(deepest, 4 * depth)
         return np.array([position, depths, *(sizes[name] for name in form.sizes)])
 
-    def fit(self, starts: Sequence[tuple[Form, np.ndarray]], steps: int = MAX_STEPS) -> Fit:
-        """Fit sections together, each from its form and a first geometry."""
-        forms = [form for form, _ in starts]
+    def fit(self, starts: Sequence[Guess], steps: int = MAX_STEPS) -> Fit:
+        """Fit sections together, each from its form and a first geometry, with its depth below the sensor there."""
+        result = self._descend(starts, steps)
+        # A section that has moved along a slope may now stand above the ground.
+        for more in (steps, 0):
+            if any(own.depth < self._shallowest(own.position) - LEVEL for own in result.sections):
+                result = self._descend([(own.form, own.geometry) for own in result.sections], more)
+        return result
+
+    def _descend(self, starts: Sequence[Guess], steps: int) -> Fit:
+        levels = [self.profile.up_at(first[0]) for _, first in starts]
+        forms = [(form, self.stations + 1j * level) for (form, _), level in zip(starts, levels)]
         lower, upper = np.vstack([self._limits(*start) for start in starts]).T
         geometry = np.clip(np.concatenate([first for _, first in starts]), lower, upper)
         state = self._evaluate(forms, geometry)
@@ -137,19 +152,18 @@ class Window:
             else:
                 damping = max(damping * 10, 1e-4)
         sections, at, linear = [], 0, 0
-        for form in forms:
+        for (form, _), level in zip(forms, levels):
             size = 2 + len(form.sizes)
-            sections.append(
-                Section(form, geometry[at : at + size], state.amplitudes[linear : linear + form.amplitudes])
-            )
+            own = Section(form, geometry[at : at + size], state.amplitudes[linear : linear + form.amplitudes], level)
+            sections.append(own.below(self.profile.up_at(own.position)))
             at, linear = at + size, linear + form.amplitudes
         bounded = (geometry <= lower) | (geometry >= upper)
         return Fit(tuple(sections), state.chi2, np.hstack([state.slopes, state.basis]), bounded, converged)
 
-    def _evaluate(self, forms: list[Form], geometry: np.ndarray) -> _State:
+    def _evaluate(self, forms: list[tuple[Form, np.ndarray]], geometry: np.ndarray) -> _State:
         terms, at = [], 0
-        for form in forms:
-            own = form.terms(geometry[at : at + 2 + len(form.sizes)], self.distance)
+        for form, stations in forms:
+            own = form.terms(geometry[at : at + 2 + len(form.sizes)], stations)
             terms.append((self.weights @ own.reshape(len(own), -1)).reshape(own.shape))
             at += 2 + len(form.sizes)
         basis = np.concatenate([own[:, 0] for own in terms], axis=1)

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..shapes.sections import SPHERE, Section
 from ..wavelets.transform1d import Scalogram
-from .forms import SPHERE, Section
-from .result import IndexFit
 
 NODES = 96  # of the quadrature over the whole line
 HEIGHTS = (0.3, 2.5)  # depths: finer scales are noise, and coarser ones belong to the neighbours
 LEAST_SCALES = 3
 
 
+@dataclass(frozen=True, eq=False)
+class IndexFit:
+    """The log-log line from which N is measured: y = log10(|W|/a^γ) against x = log10(a + z), lengths in metres."""
+
+    x: np.ndarray
+    y: np.ndarray
+    slope: float
+    intercept: float
+
+
 def own_coefficients(section: Section, position: float, heights: np.ndarray) -> np.ndarray:
-    """Poisson-Hardy coefficients of a section alone on an endless line, normalized 1/a, at scales in metres."""
+    """Poisson-Hardy coefficients of a section alone on an endless, level line, normalized 1/a, at scales in metres."""
     if section.form is not SPHERE:
         # The wavelet takes the second derivative of the field continued upward, which is known in closed form.
         index, u = section.form.index, position - 1j * heights[:, None] - section.corners
@@ -24,7 +35,7 @@ def own_coefficients(section: Section, position: float, heights: np.ndarray) -> 
     reach = np.sqrt(heights * section.depth)[:, None]
     x = reach * np.tan(angle)
     wavelet = 2j / np.pi / (x / heights[:, None] + 1j) ** 3
-    field = section.field((position + x).ravel()).reshape(x.shape)
+    field = section.field((position + x).ravel() - 1j * section.level).reshape(x.shape)
     return (field * wavelet.conj() * reach / np.cos(angle) ** 2).sum(axis=1) * np.pi / NODES / heights
 
 

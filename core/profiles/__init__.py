@@ -1,1 +1,0 @@
-"""Profiles: stations along a line, and the three ways to interpret them."""
