@@ -7,7 +7,7 @@ from typing import Callable
 
 from qgis.core import QgsMapLayer
 
-from . import rasters, sources, vectors
+from . import rasters, sources, survey, vectors
 
 
 class Look(Enum):
@@ -24,7 +24,7 @@ class Look(Enum):
     GRID = auto()
 
 
-STYLERS: dict[Look, Callable[[QgsMapLayer], None]] = {
+STYLERS: dict[Look, Callable[[QgsMapLayer], object]] = {
     Look.SOURCES: sources.style_sources,
     Look.PROFILE_SOURCES: sources.style_sources,
     Look.FOOTPRINTS: vectors.style_footprints,
@@ -32,7 +32,7 @@ STYLERS: dict[Look, Callable[[QgsMapLayer], None]] = {
     Look.MODULUS: rasters.style_modulus,
     Look.PHASE: rasters.style_phase,
     Look.ANOMALY: rasters.style_anomaly,
-    Look.GRID: rasters.style_grid,
+    Look.GRID: survey.style_survey,
 }
 LOOK_PROPERTY = "magwavelet/look"  # marks a style as the plugin's own
 

@@ -38,25 +38,13 @@ def style_phase(layer: QgsRasterLayer) -> None:
 
 def style_anomaly(layer: QgsRasterLayer) -> None:
     """A diverging ramp centred on zero."""
-    _diverge(layer, sample(layer, 1), 0.0)
-
-
-def style_grid(layer: QgsRasterLayer) -> None:
-    """As an anomaly, but centred on the median where that would tint the whole map, as a survey's level often does."""
-    values = sample(layer, 1)
-    level = round(float(np.median(values))) if values.size else 0.0
-    _diverge(layer, values, level if abs(level) > colour_limit(values - level) / 20 else 0.0)
+    limit = colour_limit(sample(layer, 1))
+    _paint(layer, 1, ANOMALY_RAMP, -limit, limit, stops=ANOMALY_STOPS, labels=(f"{-limit:g} nT", f"{limit:g} nT"))
 
 
 def _middle_band(layer: QgsRasterLayer) -> int:
     """The finest scale shows mostly noise, and the coarsest mostly the region."""
     return (layer.bandCount() + 1) // 2
-
-
-def _diverge(layer: QgsRasterLayer, values: np.ndarray, centre: float) -> None:
-    limit = colour_limit(values - centre)
-    low, high = centre - limit, centre + limit
-    _paint(layer, 1, ANOMALY_RAMP, low, high, stops=ANOMALY_STOPS, labels=(f"{low:g} nT", f"{high:g} nT"))
 
 
 def cells(layer: QgsRasterLayer, band: int, extent: QgsRectangle, columns: int, rows: int) -> np.ndarray:

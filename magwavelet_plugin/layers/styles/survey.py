@@ -31,9 +31,10 @@ SURVEY_RAMP = (
 )  # fmt: skip
 SHADES = "magwavelet/shades"  # a property of the shading: the id of the layer that it lies on
 SUN_AZIMUTH = 45.0  # the usual one, which also lights the east-west anomalies of low latitudes
-SUN_ALTITUDE = 30.0  # level ground is then middle grey, which leaves the colour beneath as it is
-RELIEF = 0.35  # the slope at which the median gradient is drawn
-SHADE_OPACITY = 0.6  # so that the colour can still be read in full shadow
+SUN_ALTITUDE = 45.0  # QGIS 3.22 counts it from the zenith, so only this one draws the same either way
+DIMMING = -52  # brings level ground from 180 to the middle grey that leaves the colour beneath as it is
+RELIEF = 0.15  # the slope at which the median gradient is drawn
+SHADE_OPACITY = 0.55  # so that the colour can still be read in full shadow
 PATCHES = 3  # along each side of a grid, in which its gradient is measured
 
 
@@ -58,6 +59,7 @@ def style_survey(layer: QgsRasterLayer, band: int = 1, unit: str = "nT") -> QgsR
         renderer.setZFactor(RELIEF / _gradient(layer, band))
         renderer.setOpacity(SHADE_OPACITY)
         shading.setRenderer(renderer)
+        shading.brightnessFilter().setBrightness(DIMMING)
         shading.setBlendMode(QPainter.CompositionMode.CompositionMode_HardLight)
         _smooth(shading)
         shading.triggerRepaint()

@@ -189,10 +189,6 @@ def test_an_anomaly_is_centred_on_zero_whatever_its_gaps(tmp_path):
     assert colours[0].blue() > colours[0].red() and colours[-1].red() > colours[-1].blue()
 
 
-def test_a_total_field_is_centred_on_its_level(tmp_path):
-    assert shader(tmp_path, np.linspace(47_900, 48_100, 1600).reshape(40, 40), Look.GRID)[0] == (47_900, 48_100)
-
-
 def test_the_modulus_brightens_evenly(tmp_path):
     _, colours = shader(tmp_path, np.linspace(0, 5, 1600).reshape(40, 40), Look.MODULUS)
     linear = ((np.array([colour.getRgbF()[:3] for colour in colours]) + 0.055) / 1.055) ** 2.4

@@ -61,7 +61,7 @@ def test_the_north_east_flank_is_lit_and_a_saved_project_draws_the_same(project,
     assert [is_shading(each) for each in layers] == [True, False]
     before = drawn(layers)
     light = (before - drawn([layer])).mean(axis=-1)
-    assert light[25, 95] > 10 and light[95, 25] < -10
+    assert light[25, 95] > 3 and light[95, 25] < -3
     assert project.write(str(tmp_path / "saved.qgs")) and project.read(str(tmp_path / "saved.qgs"))
     layers = project.layerTreeRoot().layerOrder()
     assert np.abs(drawn(layers) - before).max() <= 2
