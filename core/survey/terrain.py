@@ -42,7 +42,8 @@ class Terrain:
         return Terrain(_around(self.sensor, mesh), _around(self.ground, mesh), self.known)
 
 
-def _filled(values: np.ndarray) -> np.ndarray:
+def filled(values: np.ndarray) -> np.ndarray:
+    """The values with the nearest one in each gap, unless all are gaps."""
     gaps = np.isnan(values)
     if not gaps.any() or gaps.all():
         return values
@@ -56,7 +57,7 @@ def _read(grid: Grid, index: np.ndarray, rim: int, stride: int = 1) -> tuple[np.
         first = np.clip(index.min(axis=1) - rim, 0, np.maximum(size - rim, 0)).astype(int)
         last = np.clip(index.max(axis=1) + rim + 1, np.minimum(rim, size), size).astype(int)
         block = slice(first[0], last[0]), slice(first[1], last[1])
-        values = _filled(grid.read(*block) if stride == 1 else read_coarse(grid, block, stride, least=0.0))
+        values = filled(grid.read(*block) if stride == 1 else read_coarse(grid, block, stride, least=0.0))
         if not np.isnan(values[0, 0]):
             return values, first
         if (last - first == size).all():

@@ -30,6 +30,7 @@ from ..layers.outputs import Outputs
 from ..layers.presentation import present_output
 from ..layers.provenance import Run as Provenance
 from ..layers.provenance import describe_run
+from ..layers.rasters import RasterSource
 from ..layers.styles import Look
 from ..provider import ICON
 
@@ -299,6 +300,11 @@ class Run:
     def integer(self, name: str) -> int | None:
         value = self.number(name)
         return None if value is None else round(value)
+
+    def raster(self, name: str) -> RasterSource:
+        """A raster parameter, even a file that QGIS cannot open: reading it then says why."""
+        layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
+        return RasterSource.of(self.text(name) if layer is None else layer)
 
     def flag(self, name: str) -> bool:
         return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)

@@ -18,6 +18,7 @@ from ..layers.sources import naming, read_sources
 from ..layers.tables import read_table
 from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
+from .heights import add_grid_heights
 from .source_options import add_body_options, settings_of
 from .source_outputs import SourceOutputs, add_model_outputs, add_sources_output
 
@@ -49,14 +50,14 @@ class FitBodies(Algorithm):
             default=(),
             multiple=True,
         )
-        add_survey_parameters(self)
+        add_survey_parameters(self, add_grid_heights)
         add_body_options(self)
         add_sources_output(self)
         add_model_outputs(self)
 
     def execute(self, run: Run) -> None:
         settings, raster, fixed = settings_of(run), read_grid(run), run.choices("FIXED")
-        survey = survey_of(run, raster.frame)
+        survey = survey_of(run, raster.frame, raster.grid)
         starts = []
         for label, row in read_sources(
             read_table(self, run.parameters, "SOURCES", run.context, run.feedback), raster.frame
@@ -77,7 +78,11 @@ class FitBodies(Algorithm):
                     )
                 )
         outputs = SourceOutputs(run, raster, survey)
-        outputs.write(fit_bodies(raster.grid, survey.main_field, starts, settings, progress=outputs.progress))
+        outputs.write(
+            fit_bodies(
+                raster.grid, survey.main_field, starts, settings, terrain=survey.terrain, progress=outputs.progress
+            )
+        )
 
 
 def _within_reach(start: Start, survey: Survey) -> bool:

@@ -28,6 +28,7 @@ from ..layers.styles import Look
 from ..layers.tables import Table, read_table
 from .base import Algorithm, Run
 from .grid_input import add_survey_parameters, extent_of, raster_source, survey_of
+from .heights import add_grid_heights
 from .source_outputs import BLOCK
 
 MARGIN = 5  # depths of ground around the bodies, beyond which a sphere's anomaly is under a hundredth of its peak
@@ -65,7 +66,7 @@ class ForwardModel(Algorithm):
             tr("Without a template only. In metres, whatever the CRS. Empty: a quarter of the shallowest depth."),
             minimum=0,
         )
-        add_survey_parameters(self)
+        add_survey_parameters(self, add_grid_heights)
         self.add(
             QgsProcessingParameterRasterDestination("OUTPUT", tr("Modelled anomaly")),
             tr("In nT, in the CRS of the template, or else of the sources."),
@@ -97,7 +98,10 @@ class ForwardModel(Algorithm):
             progress = part(run.progress, done / len(tiles), (done + 1) / len(tiles))
             mesh, height = frame.mesh.window(*block), survey.sensor_height
             output.write(
-                forward_model(bodies, mesh, survey.main_field, sensor_height=height, progress=progress), *block
+                forward_model(
+                    bodies, mesh, survey.main_field, sensor_height=height, terrain=survey.terrain, progress=progress
+                ),
+                *block,
             )
             progress(1)
 

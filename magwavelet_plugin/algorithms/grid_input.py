@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from typing import Callable
 
 import numpy as np
 from qgis.core import (
@@ -19,12 +20,15 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.shapes.solid import Survey
 from ...core.survey.field import MainField, MainFieldMap
+from ...core.survey.grid import Grid
+from ...core.survey.terrain import MARGIN
 from .. import compat
 from ..i18n import tr
 from ..layers.frame import Frame
 from ..layers.rasters import Raster, RasterSource, open_raster
 from ..main_field import main_field
 from .base import Algorithm, Run
+from .heights import terrain_of
 
 
 def add_grid_parameters(algorithm: Algorithm) -> None:
@@ -44,15 +48,22 @@ def add_grid_parameters(algorithm: Algorithm) -> None:
     )
 
 
-def add_survey_parameters(algorithm: Algorithm) -> None:
-    """SENSOR_HEIGHT, INCLINATION, DECLINATION and SURVEY_DATE."""
+def add_survey_parameters(algorithm: Algorithm, heights: Callable[[Algorithm], None] | None = None) -> None:
+    """SENSOR_HEIGHT, the other `heights` (see that module), and the main field."""
     algorithm.add_number(
         "SENSOR_HEIGHT",
         tr("Sensor height above ground (m)"),
-        tr("Depths are given below the ground. With 0 they are below the sensor."),
+        tr("Depths are given below the ground. With 0 and no other height they are below the sensor."),
         default=0,
         minimum=0,
     )
+    if heights is not None:
+        heights(algorithm)
+    add_main_field(algorithm)
+
+
+def add_main_field(algorithm: Algorithm) -> None:
+    """INCLINATION, DECLINATION and SURVEY_DATE."""
     algorithm.add_number(
         "INCLINATION",
         tr("Main field inclination (°)"),
@@ -100,9 +111,7 @@ def main_field_of(run: Run, frame: Frame) -> MainField | MainFieldMap:
 
 
 def raster_source(run: Run, name: str = "INPUT") -> RasterSource:
-    """A raster parameter, even a file that QGIS cannot open: reading it then says why."""
-    layer = run.algorithm.parameterAsRasterLayer(run.parameters, name, run.context)
-    return RasterSource.of(run.text(name) if layer is None else layer)
+    return run.raster(name)
 
 
 def extent_of(run: Run) -> tuple[QgsRectangle | None, QgsCoordinateReferenceSystem | None]:
@@ -138,6 +147,8 @@ def read_grid(run: Run) -> Raster:
     return raster
 
 
-def survey_of(run: Run, frame: Frame) -> Survey:
-    """The mesh, with the main field and the sensor height that the parameters give."""
-    return Survey(frame.mesh, main_field_of(run, frame), run.number("SENSOR_HEIGHT") or 0.0)
+def survey_of(run: Run, frame: Frame, grid: Grid | None = None, margin: int = MARGIN) -> Survey:
+    """The mesh, with the main field and the heights that the parameters give. See `terrain_of`."""
+    field = main_field_of(run, frame)
+    terrain, height = terrain_of(run, frame, grid, margin)
+    return Survey(frame.mesh, field, height, terrain)

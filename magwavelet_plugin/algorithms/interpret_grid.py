@@ -8,6 +8,7 @@ from ...core import interpret_grid
 from ..i18n import tr
 from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
+from .heights import add_grid_heights
 from .source_options import add_body_options, add_method, add_search_options, executor_of, settings_of
 from .source_outputs import SourceOutputs, add_model_outputs, add_sources_output
 
@@ -27,7 +28,7 @@ class InterpretGrid(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_grid_parameters(self)
-        add_survey_parameters(self)
+        add_survey_parameters(self, add_grid_heights)
         add_method(self)
         add_body_options(self)
         add_search_options(self)
@@ -36,10 +37,15 @@ class InterpretGrid(Algorithm):
 
     def execute(self, run: Run) -> None:
         settings, raster = settings_of(run), read_grid(run)
-        survey = survey_of(run, raster.frame)
+        survey = survey_of(run, raster.frame, raster.grid)
         outputs = SourceOutputs(run, raster, survey)
         with executor_of(run) as executor:
             sources = interpret_grid(
-                raster.grid, survey.main_field, settings, executor=executor, progress=outputs.progress
+                raster.grid,
+                survey.main_field,
+                settings,
+                terrain=survey.terrain,
+                executor=executor,
+                progress=outputs.progress,
             )
         outputs.write(sources)

@@ -8,6 +8,7 @@ from ...core import locate_sources
 from ..i18n import tr
 from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
+from .heights import add_grid_heights
 from .source_options import add_method, add_search_options, executor_of, settings_of
 from .source_outputs import SourceOutputs, add_sources_output
 
@@ -24,16 +25,21 @@ class LocateSources(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_grid_parameters(self)
-        add_survey_parameters(self)
+        add_survey_parameters(self, add_grid_heights)
         add_method(self)
         add_search_options(self)
         add_sources_output(self)
 
     def execute(self, run: Run) -> None:
         settings, raster = settings_of(run), read_grid(run)
-        outputs = SourceOutputs(run, raster, survey := survey_of(run, raster.frame))
+        outputs = SourceOutputs(run, raster, survey := survey_of(run, raster.frame, raster.grid))
         with executor_of(run) as executor:
             found = locate_sources(
-                raster.grid, survey.main_field, settings, executor=executor, progress=outputs.progress
+                raster.grid,
+                survey.main_field,
+                settings,
+                terrain=survey.terrain,
+                executor=executor,
+                progress=outputs.progress,
             )
         outputs.write(found)

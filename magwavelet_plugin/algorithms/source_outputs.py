@@ -102,8 +102,6 @@ class SourceOutputs:
                 self.footprints.add(*footprint(source, row, self.survey, self.raster.frame))
         nothing = tr("No sources were found: nothing stands out from the noise within the limits given.")
         log_count(run, [source.quality for source in sources], nothing)
-        if sources and not self.survey.sensor_height:
-            run.info(tr("The sensor height is 0, so depths are below the sensor."))
         if self.model or self.residual:
             self._write_rasters(sources, part(run.progress, self.work_end, self.rasters_end))
         if self.report:
@@ -122,6 +120,7 @@ class SourceOutputs:
                 grid.mesh.window(*block),
                 self.survey.main_field,
                 sensor_height=self.survey.sensor_height,
+                terrain=self.survey.terrain,
                 progress=part(progress, done / len(tiles), (done + 1) / len(tiles)),
             )
             self.run.poll()
