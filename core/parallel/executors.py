@@ -31,8 +31,9 @@ def open_executor(
 ) -> Iterator[Executor | None]:
     """An executor for `interpret_grid` and `locate_sources`, or None where they should work in the calling thread.
 
-    `workers` is the number of processes, 0 for one on each core; none starts before the first task. A `scheduler`,
-    the address of a Dask cluster, takes their place. The executor's `workers` tells how many tasks it runs at once.
+    `workers` is the number of processes, 0 for one on each core; they live from the first task until the block
+    ends, so open it once for all the steps of a run. A `scheduler`, the address of a Dask cluster, takes their place.
+    The executor's `workers` tells how many tasks it runs at once.
     Leaving the block drops unfinished tasks and ends the processes, so collect the results inside it.
     Within it this process's BLAS uses one thread, as each worker's does, so that all give the same digits.
     `warn` hears of anything that does not stop the work, and `progress` can cancel the wait for a scheduler.
@@ -45,7 +46,7 @@ def open_executor(
     if scheduler and scheduler.strip():
         executor = Cluster(scheduler.strip(), say, progress)
     elif count > 1 and (pythons := find_pythons()):
-        executor = ProcessPool(count, pythons)
+        executor = ProcessPool(count, pythons, say)
     elif count > 1:
         say("No Python program was found to run workers with, so the work runs on one core.")
     try:

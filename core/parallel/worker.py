@@ -25,15 +25,15 @@ def serve(handle: str, version: str, package: str, folder: str, *path: str) -> N
             raise ImportError(f"no package in {folder}")
         sys.modules[package] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[package])
-        importlib.import_module(f"{package}.core")
+        sparing = importlib.import_module(f"{package}.core.parallel.jobs").sparing
     except Exception as error:
         pipe.send(repr(error))
         return
     pipe.send(None)
     while True:
         try:
-            function, args, kwargs = pipe.recv()
-            pipe.send((True, function(*args, **kwargs)))
+            function, args, kwargs, watched = pipe.recv()
+            pipe.send((True, function(*args, *[sparing(pipe.send)] * watched, **kwargs)))
         except Exception as error:
             # Once the host has gone this send fails too, which ends the process.
             error.__dict__["__notes__"] = [f"In a worker process:\n{traceback.format_exc()}"]

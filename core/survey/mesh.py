@@ -70,7 +70,7 @@ class Mesh:
         column, row = np.meshgrid(columns, rows)
         samples = np.array(locate(column.ravel(), row.ravel()), float).reshape(4, nodes.size, nodes.size)
         if np.isfinite(samples).all():
-            samples[3] = np.unwrap(np.unwrap(samples[3], period=360, axis=0), period=360, axis=1)
+            samples[3] = np.degrees(np.unwrap(np.unwrap(np.radians(samples[3]), axis=0), axis=1))
             cell = np.hypot(*np.ptp(samples[:2], axis=(1, 2))) / np.hypot(*shape)
             for degree in DEGREES:
                 basis = chebyshev.chebvander(nodes, degree)

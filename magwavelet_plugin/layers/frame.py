@@ -74,7 +74,7 @@ class Frame:
         if not (np.isfinite(self.transform).all() and np.linalg.det(self._steps)):
             raise InputError(tr("The grid's cell size is zero or not a number. Georeference it again."))
         self._reference = _reference(crs_wkt(self.crs))
-        self._reference.StripVertical()
+        self._reference.DemoteTo2D()
         self._degrees = math.degrees(self._reference.GetAngularUnits()) if self._reference.IsGeographic() else None
         self._middle = tuple(float(part) for part in self.xy((shape[1] - 1) / 2, (shape[0] - 1) / 2))
         self._check_units()

@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent import futures
 from contextlib import contextmanager
@@ -23,9 +24,10 @@ from magwavelet.core import (
     forward_model,
     interpret_grid,
 )
-from magwavelet.core.parallel import blas, cluster, executors
+from magwavelet.core.parallel import blas, cluster, executors, jobs, processes
 from magwavelet.core.parallel.executors import open_executor
 from magwavelet.core.survey.field import unit_vector
+from parallel_jobs import halfway, own_pid
 
 PATIENCE = 120  # seconds; only a hang takes so long
 
@@ -91,10 +93,86 @@ def test_without_a_python_the_work_stays_here_and_says_so(monkeypatch, tmp_path)
     assert "one core" in said[0]
 
 
-def test_a_python_that_cannot_start_names_the_remedy(monkeypatch, tmp_path):
-    monkeypatch.setattr(executors, "find_pythons", lambda: [str(tmp_path / "python")])
-    with open_executor(2) as executor, pytest.raises(MagWaveletError, match="workers to 1"):
-        executor.submit(abs, 1).result()
+def program(path, script):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{script}\n")
+    path.chmod(0o755)
+    return str(path)
+
+
+@pytest.mark.parametrize("script", [None, "exit 1", "exec sleep 600"])
+def test_a_python_that_cannot_start_means_one_warning_and_one_core(monkeypatch, tmp_path, script):
+    python = program(tmp_path / "python", script) if script else str(tmp_path / "absent")
+    monkeypatch.setattr(executors, "find_pythons", lambda: [python])
+    monkeypatch.setattr(processes, "START_SECONDS", 0.3)
+    said = []
+    with open_executor(3, warn=lambda text: said.append((text, threading.current_thread()))) as executor:
+        assert jobs.run(own_pid, range(5), 5, executor, lambda _: None) == [os.getpid()] * 5
+        ((text, thread),) = said
+        assert "one core" in text
+        assert thread is threading.current_thread()
+        with pytest.raises(Cancelled):
+            jobs.run(halfway, [tmp_path / "never"] * 2, 2, executor, cancel_above(0.2))
+    assert len(said) == 1
+
+
+@pytest.mark.parametrize("name", ["python{}.{}".format(*sys.version_info), "python"])
+def test_workers_start_from_a_macos_bundle(monkeypatch, tmp_path, name):
+    """Its Python is beside QGIS and starts only with PYTHONHOME, which the wrapper named `python` sets."""
+    folder, home = tmp_path / "QGIS 4.app" / "Contents", tmp_path / "QGIS 4.app" / "Contents" / "Frameworks"
+    check = "" if name == "python" else f'[ "$PYTHONHOME" = "{home}" ] || exit 1'
+    program(folder / "MacOS" / name, f'{check}\nunset PYTHONHOME\nexec "{sys.executable}" "$@"')
+    monkeypatch.setattr(sys, "executable", str(folder / "MacOS" / "QGIS"))
+    for prefix in ("exec_prefix", "base_prefix", "base_exec_prefix"):
+        monkeypatch.setattr(sys, prefix, str(home))
+    with open_executor(2, warn=pytest.fail) as executor:
+        assert executor.submit(os.getpid).result() != os.getpid()
+
+
+def cancel_above(limit):
+    def report(fraction):
+        if fraction > limit:
+            raise Cancelled
+
+    return report
+
+
+def check_progress_and_cancel(executor, folder):
+    """Two jobs wait at their halves, until the host has heard so. Two more never end, and are cancelled."""
+    heard = []
+
+    def report(fraction):
+        heard.append(fraction)
+        if fraction == 0.5:
+            (folder / "go").touch()
+
+    assert jobs.run(halfway, [folder / "go"] * 2, 2, executor, report) == ["go"] * 2
+    assert heard == sorted(heard)
+    assert heard[-1] == 1
+    with pytest.raises(Cancelled):
+        jobs.run(halfway, [folder / "never"] * 2, 2, executor, cancel_above(0.4))
+
+
+def test_workers_report_from_inside_a_job_and_live_from_step_to_step(tmp_path):
+    with open_executor(2) as executor:
+        first = set(jobs.run(own_pid, range(4), 4, executor, lambda _: None))
+        check_progress_and_cancel(executor, tmp_path)
+        assert first <= {process.pid for process in executor._processes}
+        assert len(executor._processes) == 2
+    assert not any(map(alive, first))
+
+
+def test_a_job_whose_worker_is_killed_halfway_is_done_again(tmp_path):
+    with open_executor(2) as executor:
+
+        def kill_both(fraction):
+            if fraction == 0.5 and not (tmp_path / "go").exists():
+                for process in list(executor._processes):
+                    os.kill(process.pid, signal.SIGKILL)
+                (tmp_path / "go").touch()
+
+        assert jobs.run(halfway, [tmp_path / "go"] * 2, 2, executor, kill_both) == ["go"] * 2
+        assert len(executor._processes) > 2
 
 
 def test_cancel_ends_running_workers():
@@ -190,6 +268,13 @@ def test_a_cluster_returns_results_and_errors(scheduler):
         with pytest.raises(InputError, match="inclination"):
             executor.submit(MainField, 100, 0).result(PATIENCE)
     assert not said
+
+
+def test_a_cluster_reports_from_inside_a_job_and_is_free_again_after_a_cancel(scheduler, tmp_path):
+    with open_executor(1, scheduler) as executor:
+        check_progress_and_cancel(executor, tmp_path)
+    with open_executor(1, scheduler) as executor:
+        assert executor.submit(abs, -1).result(PATIENCE / 4) == 1
 
 
 def test_a_task_survives_the_death_of_its_dask_worker(scheduler, tmp_path):
