@@ -7,15 +7,15 @@ from typing import Callable
 import numpy as np
 from scipy import sparse
 
-from .window import Window
+from .window import LAGS, Window
 
 Weighting = Callable[[np.ndarray], np.ndarray]  # rows of values at a window's points, to weighted columns
 
-# The twelve nearest earlier points in row order, as (row, column) offsets.
-LAGS = np.array([(0, -1), (0, -2), *((row, column) for row in (-1, -2) for column in range(-2, 3))])
+IN_ROW = int((LAGS[:, 0] == 0).sum())  # the first lags, which stay on a point's own row or line
+ADJACENT = np.array([(0, -1), (-1, 0)])
 CAP = 0.05  # of the misfit's rms, added as white noise: on real grids the shortest wavelengths belong to the gridder
 OWN_CAP = 0.5  # of the body's own misfit, added likewise: a real body's fine detail is not that of a box
-LEAST_SAMPLES = 8 * len(LAGS)  # with fewer, the filter would learn the sample rather than the noise
+LEAST_SAMPLES = 8  # for each lag: with fewer, the filter would learn the sample rather than the noise
 PATCH = 2.5  # lattice steps over which the local strength of the noise is measured
 ORDINARY = 1.5  # local variance up to this many times the median is chance, and is not weighted down
 BACKGROUND = 1.0  # extents, the width of the mean taken away: with more, fits sink into the regional field
@@ -32,16 +32,17 @@ def whitener(window: Window, misfit: np.ndarray, floor: float) -> Weighting:
     Patches that are rougher than the rest, such as another body's anomaly, count for less. `floor` is the
     least noise to assume, in nT.
     """
-    count, far = misfit.size, np.abs(LAGS).max()
-    number = np.full(np.add(window.mask.shape, 2 * far), -1)
-    row, column = np.nonzero(window.mask)
-    number[row + far, column + far] = np.arange(count)
-    neighbours = number[row[:, None] + far + LAGS[:, 0], column[:, None] + far + LAGS[:, 1]]
-    present = neighbours >= 0
-    whole = present.all(axis=1)
+    misfit, levels = _without_levels(window, misfit)
+    count, neighbours = misfit.size, window.pattern.neighbours()
     variance = float(misfit @ misfit) / count
-    if whole.sum() < LEAST_SAMPLES:
-        return lambda rows: rows.T / np.sqrt(variance + floor**2)
+    for lags in (len(LAGS), IN_ROW):  # a window over a few lines can still be whitened along them
+        neighbours = neighbours[:, :lags]
+        present = neighbours >= 0
+        whole = present.all(axis=1)
+        if whole.sum() >= LEAST_SAMPLES * lags:
+            break
+    else:
+        return _with_levels(window, lambda rows: rows.T / np.sqrt(variance + floor**2), levels)
     stencil = np.column_stack([np.arange(count), np.maximum(neighbours, 0)])
     samples = misfit[stencil[whole]]
     covariance = samples.T @ samples / len(samples)
@@ -49,17 +50,17 @@ def whitener(window: Window, misfit: np.ndarray, floor: float) -> Weighting:
         len(covariance)
     )
 
-    _, example, pattern = np.unique(present @ (1 << np.arange(len(LAGS))), return_index=True, return_inverse=True)
+    _, example, pattern = np.unique(present @ (1 << np.arange(lags)), return_index=True, return_inverse=True)
     has = present[example]
-    systems = np.where(has[:, :, None] & has[:, None, :], covariance[1:, 1:], np.eye(len(LAGS)))
+    systems = np.where(has[:, :, None] & has[:, None, :], covariance[1:, 1:], np.eye(lags))
     filters = np.linalg.solve(systems, (covariance[0, 1:] * has)[:, :, None])[:, :, 0]
     spread = np.sqrt(covariance[0, 0] - filters @ covariance[0, 1:])
     weights = (np.column_stack([np.ones(len(filters)), -filters]) / spread[:, None])[pattern]
     weights /= _local_strength(window, (weights * misfit[stencil]).sum(axis=1))[:, None]
     matrix = sparse.csr_matrix(
-        (weights.ravel(), stencil.ravel(), np.arange(0, weights.size + 1, len(LAGS) + 1)), (count, count)
+        (weights.ravel(), stencil.ravel(), np.arange(0, weights.size + 1, lags + 1)), (count, count)
     )
-    return lambda rows: matrix @ rows.T
+    return _with_levels(window, lambda rows: matrix @ rows.T, levels)
 
 
 def _own_misfit(window: Window, misfit: np.ndarray) -> float:
@@ -80,16 +81,45 @@ def high_pass(window: Window, misfit: np.ndarray, floor: float) -> Weighting:
     """
     background = window.smoother(BACKGROUND * window.size)
     taper = 1 / np.sqrt(1 + (window.remoteness / FOCUS) ** 4)
-    left = misfit - background(misfit[None])[0]
-    image = np.full(window.mask.shape, np.nan)
-    image[window.mask] = left * taper
+    left, levels = _without_levels(window, misfit - background(misfit[None])[0])
+    tapered = left * taper
     # Neighbouring misfits are alike, so several points make one independent value.
     repeats = 1.0
-    for view in (image, image.T):
-        together, apart = np.nansum((view[1:] + view[:-1]) ** 2), np.nansum((view[1:] - view[:-1]) ** 2)
+    for other in window.pattern.neighbours(ADJACENT).T:
+        own, next_to = tapered[other >= 0], tapered[other[other >= 0]]
+        together, apart = np.sum((own + next_to) ** 2), np.sum((own - next_to) ** 2)
         repeats *= np.sqrt(np.clip(together / (apart + 1e-200), 1, MOST_REPEATS))
-    weight = taper / np.sqrt(repeats**POWER * np.sum((left * taper) ** 2) / np.sum(taper**2) + floor**2)
-    return lambda rows: ((rows - background(rows)) * weight).T
+    weight = taper / np.sqrt(repeats**POWER * np.sum(tapered**2) / np.sum(taper**2) + floor**2)
+    return _with_levels(window, lambda rows: ((rows - background(rows)) * weight).T, levels)
+
+
+def _without_levels(window: Window, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The misfit less the level of each line, and how far off each line's level may be."""
+    lines = window.pattern.lines
+    if lines is None:
+        return misfit, None
+    count = np.bincount(lines)
+    levels = np.bincount(lines, misfit) / count
+    return misfit - levels[lines], np.sqrt(levels**2 + np.median(levels**2))
+
+
+def _with_levels(window: Window, weighting: Weighting, levels: np.ndarray | None) -> Weighting:
+    """The weighting of noise that also has an offset on each line, of standard deviation `levels`.
+
+    Offsets that were wholly free would hide any body that runs along the lines.
+    """
+    if levels is None:
+        return weighting
+    offsets = weighting((np.arange(levels.size)[:, None] == window.pattern.lines) * levels[:, None])
+    power, axes = np.linalg.eigh(offsets.T @ offsets)
+    root = np.sqrt(1 + np.maximum(power, 0))
+    basis = offsets @ (axes / np.sqrt(root * (1 + root)))  # (1 − BBᵀ)² is the inverse of 1 + offsets offsetsᵀ
+
+    def weigh(rows: np.ndarray) -> np.ndarray:
+        columns = weighting(rows)
+        return columns - basis @ (basis.T @ columns)
+
+    return weigh
 
 
 def _local_strength(window: Window, innovations: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Callable
+from typing import Callable, Protocol
 
 import numpy as np
 
@@ -19,19 +19,68 @@ POINTS = 1500  # a window is thinned toward this many points,
 PER_DEPTH = 1.6  # but keeps this many per depth, or the anomaly would alias
 QUICK_POINTS = 500  # while searching, where thousands of fits are tried and few are kept
 QUICK_MARGIN = 0.85  # of the full margin: the search weights the far ground down anyway
+# The twelve nearest earlier points in row order, as (row, column) offsets.
+LAGS = np.array([(0, -1), (0, -2), *((row, column) for row in (-1, -2) for column in range(-2, 3))])
+
+Smoother = Callable[[np.ndarray], np.ndarray]
+
+
+class Pattern(Protocol):
+    """How a window's points lie: in the rows of a lattice, or along lines, which then count as its rows."""
+
+    @property
+    def lines(self) -> np.ndarray | None:
+        """Each point's line, counted from 0; None on a lattice."""
+
+    def neighbours(self, lags: np.ndarray = LAGS) -> np.ndarray:
+        """A row for each point: the numbers of the points at these lags from it, or -1."""
+
+    def smoother(self, width: float) -> Smoother: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _Lattice:
+    mask: np.ndarray  # which nodes are points, in row order
+    spacing: float
+    lines: None = None
+
+    def neighbours(self, lags: np.ndarray = LAGS) -> np.ndarray:
+        far = np.abs(lags).max()
+        number = np.full(np.add(self.mask.shape, 2 * far), -1)
+        row, column = np.nonzero(self.mask)
+        number[row + far, column + far] = np.arange(row.size)
+        return number[row[:, None] + far + lags[:, 0], column[:, None] + far + lags[:, 1]]
+
+    def smoother(self, width: float) -> Smoother:
+        down, across = (
+            np.exp(-0.5 * (np.subtract.outer(n, n) * self.spacing / width) ** 2)
+            for n in map(np.arange, self.mask.shape)
+        )
+        down[down < 1e-8] = across[across < 1e-8] = 0  # or denormal numbers slow every product
+        places = np.flatnonzero(self.mask)
+        share = 1 / (down @ self.mask @ across).ravel()[places]
+
+        def smooth(rows: np.ndarray) -> np.ndarray:
+            image = np.zeros((len(rows), self.mask.size))
+            image[:, places] = rows
+            image = down @ (image.reshape(len(rows) * len(down), len(across)) @ across).reshape(
+                len(rows), *self.mask.shape
+            )
+            return image.reshape(len(rows), self.mask.size).take(places, axis=1) * share
+
+        return smooth
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Points of a coarse lattice, in row order. Each stands for a block of `stride` × `stride` cells."""
+    """Stations, each the mean of a block of cells or of a few readings in a row."""
 
-    mask: np.ndarray  # which nodes of the lattice are points
+    pattern: Pattern
     east: np.ndarray
     north: np.ndarray
     data: np.ndarray  # nT
-    stride: int
-    spacing: float  # metres between nodes
-    void: np.ndarray  # east and north of nodes that were wanted but have no data
+    spacing: float  # metres: the side of a square that holds one point
+    void: np.ndarray  # east and north of places, as far apart, that were wanted but have no data
     size: float  # metres: the `extent` of the largest body
     remoteness: np.ndarray  # of each point from the nearest body's outline, in that body's extents
     up: np.ndarray | None = None  # each point's elevation, unless the sensor is level
@@ -51,25 +100,9 @@ class Window:
         plane = self.plane
         return values - np.linalg.solve(plane @ plane.T + 1e-9 * np.eye(3), plane @ values) @ plane
 
-    def smoother(self, width: float) -> Callable[[np.ndarray], np.ndarray]:
+    def smoother(self, width: float) -> Smoother:
         """A Gaussian mean over the points, of this width in metres, for each row of values."""
-        down, across = (
-            np.exp(-0.5 * (np.subtract.outer(n, n) * self.spacing / width) ** 2)
-            for n in map(np.arange, self.mask.shape)
-        )
-        down[down < 1e-8] = across[across < 1e-8] = 0  # or denormal numbers slow every product
-        places = np.flatnonzero(self.mask)
-        share = 1 / (down @ self.mask @ across).ravel()[places]
-
-        def smooth(rows: np.ndarray) -> np.ndarray:
-            image = np.zeros((len(rows), self.mask.size))
-            image[:, places] = rows
-            image = down @ (image.reshape(len(rows) * len(down), len(across)) @ across).reshape(
-                len(rows), *self.mask.shape
-            )
-            return image.reshape(len(rows), self.mask.size).take(places, axis=1) * share
-
-        return smooth
+        return self.pattern.smoother(width)
 
     def plus(self, solids: Sequence[Solid]) -> Window:
         """The window with these bodies' anomalies put back.
@@ -96,6 +129,14 @@ def layout(geometries: Sequence[Geometry], cell: float, quick: bool = False) -> 
     return stride, area / stride**2
 
 
+def remoteness_of(
+    geometries: Sequence[Geometry], distances: Sequence[np.ndarray], cell: float
+) -> tuple[float, np.ndarray]:
+    """A window's `size` and `remoteness`, from its points' distances to each body."""
+    sizes = [max(g.extent, LEAST_EXTENT * cell) for g in geometries]
+    return max(sizes), np.min([d / size for d, size in zip(distances, sizes)], axis=0)
+
+
 def window_around(values: np.ndarray, survey: Survey, geometries: Sequence[Geometry], quick: bool = False) -> Window:
     """Cut the window of some bodies out of a grid. Gaps never enter it."""
     mesh, cell = survey.mesh, survey.mesh.cell
@@ -113,17 +154,14 @@ def window_around(values: np.ndarray, survey: Survey, geometries: Sequence[Geome
     nodes = mesh.lattice(*centres)
     distances = [g.distance(*nodes) for g in geometries]
     wanted = np.any([d <= m for d, m in zip(distances, margins)], axis=0)
-    sizes = [max(g.extent, LEAST_EXTENT * cell) for g in geometries]
     mask = wanted & (means == means)
     return Window(
-        mask,
+        _Lattice(mask, stride * cell),
         nodes[0][mask],
         nodes[1][mask],
         means[mask],
-        stride,
         stride * cell,
         nodes[:, wanted & ~mask],
-        max(sizes),
-        np.min([d[mask] / size for d, size in zip(distances, sizes)], axis=0),
+        *remoteness_of(geometries, [d[mask] for d in distances], cell),
         survey.up(*nodes[:, mask]),
     )

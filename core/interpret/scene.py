@@ -1,4 +1,4 @@
-"""A grid with some bodies taken out of it, and the windows on which they are fitted."""
+"""A survey with some bodies taken out of it, and the windows on which they are fitted."""
 
 from __future__ import annotations
 
@@ -12,14 +12,17 @@ import numpy as np
 from ..fit.appraise import Finding
 from ..fit.choose import Choices
 from ..fit.families import Hypothesis, Limits
+from ..fit.line_data import LineData
 from ..fit.marquardt import Problem
 from ..fit.noise import high_pass, whitener
 from ..fit.window import Window, margin_of, window_around
 from ..shapes.forward import render
 from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings
+from ..survey.readings import Readings
 from ..wavelets.prepare import remove_plane, resolution, without_spikes
 from .neighbours import NEIGHBOUR, closeness
+from .tiles import Tile
 
 FLOOR = 1e-3  # of a window's largest anomaly: below this lie rounding and the error of any simple shape
 ROUNDING = 0.12  # of the step between stored values. Detection takes ten times this, as steps form terraces
@@ -27,6 +30,7 @@ SHALLOWEST = 0.4  # cells: the field of anything shallower falls between the nod
 AT_BOUND = 1.06  # times the least depth: a top this close to it was stopped there
 LONGEST = 80.0  # depths: no real dyke is straight and uniform for longer, and its window would be too large
 LEAST_POINTS = 40  # four for each unknown of the richest shape
+SMOOTH = 3.0  # line spacings: the field of anything deeper is whole in the grid, which has fewer points
 
 
 @dataclass(eq=False)
@@ -47,9 +51,19 @@ class Member:
 
 
 class Scene:
-    """`residual` is always the data less a plane and every member."""
+    """`residual` is always the data less a plane and every member; that of the `readings` keeps their plane.
 
-    def __init__(self, values: np.ndarray, survey: Survey, settings: Settings, poll: Callable[[], None]) -> None:
+    Where the grid was made from `readings`, it only proposes bodies, and they are fitted to those.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        survey: Survey,
+        settings: Settings,
+        poll: Callable[[], None],
+        readings: Readings | None = None,
+    ) -> None:
         self.survey, self.mesh, self.settings, self.poll = survey, survey.mesh, settings, poll
         self.cell = self.mesh.cell
         self._middle = survey.site(*self.mesh.position(*np.divide(self.mesh.shape[::-1], 2)))
@@ -60,6 +74,16 @@ class Scene:
         self.members: list[Member] = []
         self.step = resolution(values)
         self.rounding = ROUNDING * self.step + 1e-30  # nT of noise that is always there
+        self.finest = SHALLOWEST * self.cell  # the least depth below the sensor that the stations can show
+        self._filled = values == values
+        self.readings: LineData | None = None
+        if readings is not None and settings.line_spacing and len(readings) >= LEAST_POINTS:
+            self.readings = LineData(readings, survey, settings.line_spacing, self.model)
+            self.finest = min(self.finest, self.readings.step)
+
+    @classmethod
+    def of(cls, tile: Tile, poll: Callable[[], None]) -> Scene:
+        return cls(tile.values, tile.survey, tile.settings, poll, tile.readings)
 
     def choices(self, east: float, north: float) -> Choices:
         site = self.survey.site(east, north)
@@ -68,7 +92,12 @@ class Scene:
     def subtract(self, solids: Sequence[Solid], back: Sequence[Solid] = ()) -> None:
         """Take some solids out of the residual, and put others back."""
         returned = [replace(solid, magnetization=-solid.magnetization) for solid in back]
-        change = render([*solids, *returned], self.survey, lambda _: self.poll())
+        self.subtract_field(render([*solids, *returned], self.survey, lambda _: self.poll()))
+        if self.readings is not None:
+            self.readings.stations.add([*solids, *returned], self.poll)
+
+    def subtract_field(self, change: np.ndarray) -> None:
+        """Take a field that is known only on the cells out of the residual. The readings get it by interpolation."""
         self.residual -= change
         self.model += change
 
@@ -93,6 +122,16 @@ class Scene:
         for other in self.neighbours(member, NEIGHBOUR):
             other.settled = False
 
+    def window(self, around: Sequence[Geometry], quick: bool = False) -> Window:
+        """The residual around some geometries."""
+        if self.readings is not None and min(g.reach for g in around) < SMOOTH * self.readings.spacing:
+            return self.readings.window(around, self._filled, quick)
+        return window_around(self.residual, self.survey, around, quick)
+
+    def sampling_error(self, geometry: Geometry) -> float:
+        """What the gaps between the lines add to the error of a body's depth, in the plane's metres."""
+        return 0.0
+
     def problem(
         self,
         around: Sequence[Geometry],
@@ -107,7 +146,7 @@ class Scene:
         body: a small window under `high_pass`. Otherwise it is for measuring one: a full window, whitened.
         """
         self.poll()
-        window = window_around(self.residual, self.survey, around, gentle)
+        window = self.window(around, gentle)
         if window.data.size < LEAST_POINTS:
             return None
         whole = window.plus(back)
@@ -119,7 +158,7 @@ class Scene:
     def _shallowest(self, hypothesis: Hypothesis) -> float:
         g = hypothesis.geometry
         site = self.survey.site(g.east, g.north, hypothesis.level) if self.survey.terrain else self._middle
-        return max(site.below_sensor(0), SHALLOWEST * self.cell)
+        return max(site.below_sensor(0), self.finest)
 
     def _limits(self, window: Window, around: Sequence[Geometry], deepest: float) -> Limits:
         corners = np.hstack([g.corners(margin_of(g, self.cell)) for g in around])

@@ -11,10 +11,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..shapes.forward import render
+from ..shapes.scattered import Scattered
 from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings
 from ..survey.blocks import READ, Block, blocks
 from ..survey.grid import MIN_CELLS, Grid
+from ..survey.mesh import Mesh
+from ..survey.readings import Readings
 from ..survey.resample import block_mean, sharpen
 
 HALO = 64  # cells of overlap on each side of a tile
@@ -34,6 +37,16 @@ class Tile:
     core: Block  # the cells of `values` that are this tile's own
     last: bool  # no coarser level follows
     coarse: bool  # finer levels have been stripped already
+    readings: Readings | None = None  # those from which its cells were made
+
+    def less(self, solids: Sequence[Solid], poll: Callable[[], None]) -> Tile:
+        """The tile without the field of these bodies."""
+        model, readings = render(solids, self.survey, lambda _: poll()), self.readings
+        if readings is not None:
+            stations = Scattered(self.survey, readings.east, readings.north, readings.up)
+            stations.add(solids, poll)
+            readings = replace(readings, value=readings.value - stations.anomaly(model))
+        return replace(self, values=self.values - model, readings=readings)
 
     @property
     def largest_scale(self) -> float:
@@ -61,6 +74,7 @@ class Level:
     survey: Survey
     settings: Settings
     coarse: bool = False
+    readings: Readings | None = None  # from which the grid was made, at `settings.line_spacing`
 
     @property
     def whole(self) -> bool:
@@ -81,7 +95,8 @@ class Level:
         outer = [slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(core, self.grid.mesh.shape)]
         rows, columns = (slice(s.start - o.start, s.stop - o.start) for s, o in zip(core, outer))
         survey = self.survey.on(self.grid.mesh.window(*outer))
-        return Tile(self.grid.read(*outer), survey, self.settings, (rows, columns), self.last, self.coarse)
+        readings = None if self.readings is None else self.readings.take(on_mesh(self.readings, survey.mesh))
+        return Tile(self.grid.read(*outer), survey, self.settings, (rows, columns), self.last, self.coarse, readings)
 
     def around(self, geometries: Sequence[Geometry], margins: Sequence[float]) -> Block:
         """The cells that cover these bodies with their margins."""
@@ -97,6 +112,16 @@ class Level:
         cells = _Coarse(self.grid, self.survey, solids, poll)
         mesh = self.grid.mesh.resampled(cells.shape, ((COARSER - 1) / 2,) * 2, (COARSER, COARSER))
         return Level(Grid(cells, mesh), replace(self.survey, mesh=mesh), self.settings, coarse=True)
+
+
+def on_mesh(readings: Readings, mesh: Mesh) -> np.ndarray:
+    """The indices of the readings that lie in a mesh's cells."""
+    rim = mesh.lattice(*(np.linspace(-1, size, 5) for size in mesh.shape[::-1])).reshape(2, -1)
+    (west, south), (east, north) = rim.min(axis=1), rim.max(axis=1)
+    x, y = readings.east, readings.north
+    boxed = np.flatnonzero((x > west) & (x < east) & (y > south) & (y < north))
+    column, row = mesh.index(x[boxed], y[boxed]) + 0.5
+    return boxed[(column >= 0) & (column < mesh.shape[1]) & (row >= 0) & (row < mesh.shape[0])]
 
 
 def require_data(cells: int) -> None:
@@ -120,10 +145,12 @@ class Nearby:
         apart = np.hypot(self.east - np.clip(self.east, west, east), self.north - np.clip(self.north, south, north))
         return np.flatnonzero(apart < self.reach)
 
-    def anomaly(self, survey: Survey, poll: Callable[[], None], skip: Sequence[int] = ()) -> np.ndarray:
-        mesh = survey.mesh
+    def reaching(self, mesh: Mesh, skip: Sequence[int] = ()) -> list[Solid]:
         near = self.indices(mesh.lattice([0, mesh.shape[1] - 1], [0, mesh.shape[0] - 1]))
-        return render([self.solids[i] for i in near if i not in skip], survey, lambda _: poll())
+        return [self.solids[i] for i in near if i not in skip]
+
+    def anomaly(self, survey: Survey, poll: Callable[[], None], skip: Sequence[int] = ()) -> np.ndarray:
+        return render(self.reaching(survey.mesh, skip), survey, lambda _: poll())
 
 
 class _Coarse:
