@@ -19,6 +19,7 @@ from ..fit.window import Window, margin_of, window_around
 from ..shapes.forward import render
 from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings
+from ..survey.line_spacing import line_cells
 from ..survey.readings import Readings
 from ..wavelets.prepare import remove_plane, resolution, without_spikes
 from .neighbours import NEIGHBOUR, closeness
@@ -53,7 +54,8 @@ class Member:
 class Scene:
     """`residual` is always the data less a plane and every member; that of the `readings` keeps their plane.
 
-    Where the grid was made from `readings`, it only proposes bodies, and they are fitted to those.
+    A grid that was made from lines only proposes bodies. They are fitted to the `readings`, or, where only the lines'
+    spacing is known, to the cells that the lines crossed.
     """
 
     def __init__(
@@ -77,6 +79,8 @@ class Scene:
         self.finest = SHALLOWEST * self.cell  # the least depth below the sensor that the stations can show
         self._filled = values == values
         self.readings: LineData | None = None
+        if readings is None and settings.line_spacing:
+            readings = line_cells(self.data, self.mesh, settings.line_spacing, settings.line_azimuth)
         if readings is not None and settings.line_spacing and len(readings) >= LEAST_POINTS:
             self.readings = LineData(readings, survey, settings.line_spacing, self.model)
             self.finest = min(self.finest, self.readings.step)
