@@ -85,6 +85,7 @@ class Source(FirstFields):
 
     elevation: float | None = None  # of the point that `depth` describes, where the ground's is known
     stretches: tuple[Stretch, ...] = ()  # of a dyke, contact or cylinder, straight or bent
+    start: int | None = None  # from `fit_bodies`: the index of the start that it was fitted from
 
 
 @dataclass(frozen=True)

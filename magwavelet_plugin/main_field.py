@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import importlib
+from collections.abc import Sequence
 from types import ModuleType
 from typing import Callable
 
@@ -19,6 +20,7 @@ ToLonLat = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]  # 
 
 NODES = 17  # along each side of a map: 250 km apart on a continent, a twelfth of IGRF's shortest wavelength
 UNIFORM = 0.1  # degrees: a field that turns less over the grid is within IGRF's own error of being constant
+BATCH = 2000  # points that IGRF is asked for at a time: 24 MB
 POLE = 90 - 1e-6  # east and north have no meaning at the pole itself
 
 
@@ -101,6 +103,23 @@ def igrf(lon: ArrayLike, lat: ArrayLike, date: datetime.date, altitude: float = 
         raise InputError(tr("Part of the input lies off the globe, so IGRF has no value there. Check its CRS."))
     east, north, up = model.igrf(lons, np.clip(lats, -POLE, POLE), altitude / 1000, day)
     return np.array([east[0], north[0], -up[0]])
+
+
+def intensities(
+    places: Sequence[tuple[float | None, float | None]], date: datetime.date | None, log: Log
+) -> list[float | None]:
+    """The main field's strength in nT at each longitude and latitude. It is optional, so a failure is only logged."""
+    lon, lat = np.array(places, float).reshape(-1, 2).T
+    if not len(places):
+        return []
+    try:
+        if date is not None and np.isfinite(lon + lat).all():
+            some = (slice(first, first + BATCH) for first in range(0, lon.size, BATCH))
+            return np.linalg.norm(np.hstack([igrf(lon[s], lat[s], date) for s in some]), axis=0).tolist()
+        log(tr("suscept is left empty: the main field's strength needs the survey date and a place on the globe."))
+    except InputError as error:
+        log(tr("suscept is left empty. {reason}").format(reason=error))
+    return [None] * len(places)
 
 
 def describe_igrf(vector: np.ndarray, date: datetime.date) -> str:

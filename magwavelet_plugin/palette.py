@@ -43,8 +43,23 @@ MARKERS = {
     "dyke": Marker("diamond", "D", 1.2),
     "cylinder": Marker("star", "*", 1.5),
     "contact": Marker("cross_fill", "P", 1.15),
+    "stock": Marker("hexagon", "h", 1.2),
 }
-OTHER_MARKER = Marker("hexagon", "h", 1.0)
+OTHER_MARKER = Marker("cross2", "X", 0.8)
+
+
+class Line(NamedTuple):
+    """A shape's trace, in mm: the width of its colour, and what an edge on both sides adds to that."""
+
+    width: float
+    edge: str
+    margin: float
+
+
+# As on a geological map, a dyke is a band of rock between two walls, and a contact is one fine line.
+LINES = {"dyke": Line(0.75, INK, 0.4), "contact": Line(0.45, "#ffffff", 0.5), "cylinder": Line(1.3, "#ffffff", 0.4)}
+OTHER_LINE = LINES["dyke"]
+POOR_WIDTH = 0.7  # of a trace's
 
 
 class DepthClass(NamedTuple):
@@ -56,15 +71,19 @@ class DepthClass(NamedTuple):
     label: str
 
 
-def depth_classes(depths: Iterable[float]) -> list[DepthClass]:
-    """Classes between round numbers that span the given depths in equal ratios, shallowest first."""
+def depth_breaks(depths: Iterable[float]) -> tuple[float, ...]:
+    """Round numbers that span the given depths in equal ratios."""
     positive = [depth for depth in depths if 0 < depth < math.inf] or [100.0]
     low, high = np.percentile(positive, [5, 95])
     decades = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
     series = [float(f"{number}e{decade}") for decade in decades for number in ROUND_NUMBERS]
     breaks = [at for at in series if low < at <= high] or [min(series, key=lambda at: abs(at - low))]
     stride = math.ceil(len(breaks) / MOST_BREAKS)
-    breaks = breaks[(len(breaks) - 1) % stride // 2 :: stride]
+    return tuple(breaks[(len(breaks) - 1) % stride // 2 :: stride])
+
+
+def depth_classes(breaks: Sequence[float]) -> list[DepthClass]:
+    """The classes on either side of each break, shallowest first."""
     texts = [f"{at:.10g}" for at in breaks]
     labels = [f"< {texts[0]} m", *(f"{a} – {b} m" for a, b in zip(texts, texts[1:])), f"≥ {texts[-1]} m"]
     edges = [-math.inf, *breaks, math.inf]
@@ -97,5 +116,6 @@ def shape_name(shape: str) -> str:
         "dyke": tr("dyke"),
         "cylinder": tr("cylinder"),
         "contact": tr("contact"),
+        "stock": tr("stock"),
     }
     return names.get(shape, shape)

@@ -8,6 +8,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -247,9 +248,12 @@ class Run:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self.outputs = Outputs(algorithm, parameters, context, self.poll)
         self.used: dict[str, str] = {}  # values worked out on the way, by label, for metadata and reports
+        self.depth_breaks: tuple[float, ...] = ()  # between the colour classes of its layers
+        self.group = ""  # the name of the layer group that they are loaded into
 
     def provenance(self) -> Provenance:
-        return describe_run(self.algorithm, self.parameters, self.context, self.used)
+        described = describe_run(self.algorithm, self.parameters, self.context, self.used)
+        return replace(described, depth_breaks=self.depth_breaks)
 
     def present(self, name: str, look: Look, layer_name: str | None = None) -> None:
         """Give an output, if it is written, its style and metadata."""

@@ -20,7 +20,7 @@ from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
 from .heights import add_grid_heights
 from .source_options import add_body_options, settings_of
-from .source_outputs import SourceOutputs, add_model_outputs, add_sources_output
+from .source_outputs import GridOutputs, add_model_outputs, add_sources_output
 
 
 class FitBodies(Algorithm):
@@ -77,12 +77,11 @@ class FitBodies(Algorithm):
                         name=name
                     )
                 )
-        outputs = SourceOutputs(run, raster, survey)
-        outputs.write(
-            fit_bodies(
-                raster.grid, survey.main_field, starts, settings, terrain=survey.terrain, progress=outputs.progress
-            )
+        outputs = GridOutputs(run, raster, survey)
+        fitted = fit_bodies(
+            raster.grid, survey.main_field, starts, settings, terrain=survey.terrain, progress=outputs.progress
         )
+        outputs.write(fitted, raster.grid)
 
 
 def _within_reach(start: Start, survey: Survey) -> bool:

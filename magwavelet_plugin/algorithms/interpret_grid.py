@@ -10,7 +10,7 @@ from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
 from .heights import add_grid_heights
 from .source_options import add_body_options, add_method, add_search_options, executor_of, settings_of
-from .source_outputs import SourceOutputs, add_model_outputs, add_sources_output
+from .source_outputs import GridOutputs, add_model_outputs, add_sources_output
 
 
 class InterpretGrid(Algorithm):
@@ -38,7 +38,7 @@ class InterpretGrid(Algorithm):
     def execute(self, run: Run) -> None:
         settings, raster = settings_of(run), read_grid(run)
         survey = survey_of(run, raster.frame, raster.grid)
-        outputs = SourceOutputs(run, raster, survey)
+        outputs = GridOutputs(run, raster, survey)
         with executor_of(run) as executor:
             sources = interpret_grid(
                 raster.grid,
@@ -48,4 +48,4 @@ class InterpretGrid(Algorithm):
                 executor=executor,
                 progress=outputs.progress,
             )
-        outputs.write(sources)
+        outputs.write(sources, raster.grid)

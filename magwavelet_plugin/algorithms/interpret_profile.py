@@ -19,8 +19,7 @@ from ...core.wavelets.maxima1d import find_maxima
 from ...core.wavelets.spectra import WAVELETS
 from .. import compat, dependencies
 from ..i18n import tr
-from ..layers.fields import qgs_fields
-from ..layers.profiles import PROFILE_SOURCE_FIELDS
+from ..layers.fields import PROFILE_SOURCE_FIELDS, qgs_fields
 from ..layers.styles import Look
 from ..main_field import main_field_at
 from .base import Algorithm, Run

@@ -10,7 +10,7 @@ from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
 from .heights import add_grid_heights
 from .source_options import add_method, add_search_options, executor_of, settings_of
-from .source_outputs import SourceOutputs, add_sources_output
+from .source_outputs import GridOutputs, add_sources_output
 
 
 class LocateSources(Algorithm):
@@ -32,7 +32,7 @@ class LocateSources(Algorithm):
 
     def execute(self, run: Run) -> None:
         settings, raster = settings_of(run), read_grid(run)
-        outputs = SourceOutputs(run, raster, survey := survey_of(run, raster.frame, raster.grid))
+        outputs = GridOutputs(run, raster, survey := survey_of(run, raster.frame, raster.grid))
         with executor_of(run) as executor:
             found = locate_sources(
                 raster.grid,
@@ -42,4 +42,4 @@ class LocateSources(Algorithm):
                 executor=executor,
                 progress=outputs.progress,
             )
-        outputs.write(found)
+        outputs.write(found, raster.grid)

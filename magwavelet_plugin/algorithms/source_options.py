@@ -37,6 +37,7 @@ def add_body_options(algorithm: Algorithm) -> None:
         "dyke": tr("Dyke"),
         "cylinder": tr("Cylinder (horizontal)"),
         "contact": tr("Contact"),
+        "stock": tr("Stock (free outline)"),
     }
     algorithm.add_choice(
         "SHAPES",

@@ -18,7 +18,7 @@ from ...core.interpret.profile_result import ProfileResult, ProfileSource
 from ..figures.profile import profile_figure
 from ..i18n import tr
 from ..layers.destination import Staged, write_error
-from ..layers.profiles import PROFILE_SOURCE_FIELDS
+from ..layers.fields import PROFILE_SOURCE_FIELDS
 from .steps import Interpreted, Progress, Sampled, Transformed
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")

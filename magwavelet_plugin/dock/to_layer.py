@@ -16,9 +16,8 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from ..i18n import tr
-from ..layers.fields import qgs_fields
+from ..layers.fields import PROFILE_SOURCE_FIELDS, qgs_fields
 from ..layers.frame import transform_points
-from ..layers.profiles import PROFILE_SOURCE_FIELDS
 from ..layers.provenance import Run, layer_metadata
 from ..layers.styles import Look, apply_style
 from .steps import Found

@@ -26,6 +26,7 @@ from ..palette import (
     POOR_OPACITY,
     DepthClass,
     colour_limit,
+    depth_breaks,
     depth_classes,
     shape_name,
 )
@@ -61,7 +62,7 @@ def survey_map(
     x, y = mesh.lattice(np.arange(mesh.shape[1] + 1) - 0.5, np.arange(mesh.shape[0] + 1) - 0.5)
     inches = min(MAP_WIDTH / np.ptp(x), MAP_HEIGHT / np.ptp(y))  # for a metre
     across, up = np.ptp(x) * inches, np.ptp(y) * inches
-    classes = depth_classes(source.depth for source in sources)
+    classes = depth_classes(depth_breaks(source.depth for source in sources))
     legend_height = LEGEND_HEAD + LEGEND_ROW * (len(classes) + len({source.shape for source in sources}) + 3)
     height = max(up, legend_height) + 1.3 * MARGIN
     figure = Figure(figsize=(WIDTH, height))

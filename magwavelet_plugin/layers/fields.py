@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from qgis.core import QgsFields
 
 from ..compat import make_field
 from ..i18n import tr
+
+DIGITS = 6  # significant, in a field: beyond any survey's precision, and short enough to read
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,13 @@ class Field:
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
-SOURCE_FIELDS = (
-    Field("id", int, tr("Rank"), "", tr("1 is the source with the strongest anomaly.")),
-    Field("lon", float, tr("Longitude"), "°", tr("WGS 84, at the centre of the top face.")),
-    Field("lat", float, tr("Latitude"), "°", tr("WGS 84, at the centre of the top face.")),
+_FIRST = (
+    Field("id", int, tr("Id"), "", tr("1 is the source with the strongest anomaly. A refit keeps each id.")),
+    Field("lon", float, tr("Longitude"), "°", tr("WGS 84, at the centre of the top face, or on a bent trace.")),
+    Field("lat", float, tr("Latitude"), "°", tr("WGS 84, at the centre of the top face, or on a bent trace.")),
     Field(
         "shape", str, tr("Shape"), "",
-        tr("sphere, block, plate (thin, flat), pipe (vertical), dyke, cylinder (horizontal) or contact."),
+        tr("sphere, block, plate (thin, flat), pipe (vertical), dyke, cylinder (horizontal), contact or stock."),
     ),
     Field(
         "N", float, tr("Structural index N"), "",
@@ -38,7 +42,7 @@ SOURCE_FIELDS = (
     ),
     Field(
         "depth", float, tr("Depth"), "m",
-        tr("Below the ground: the top of a block, pipe, dyke or contact, the centre of the others. Always filled."),
+        tr("Below the ground: the top of a block, pipe, dyke, contact or stock, else the centre. Always filled."),
     ),
     Field("depth_sd", float, tr("Depth sd"), "m", tr("Standard deviation of the depth. Always filled.")),
     Field("depth_top", float, tr("Depth to top"), "m", tr("Below the ground, where resolved.")),
@@ -75,7 +79,29 @@ PROFILE_FIELDS = (
     Field("distance", float, tr("Distance"), "m", tr("Along that profile.")),
 )
 
-FIELDS = {field.name: field for field in (*SOURCE_FIELDS, *PROFILE_FIELDS)}
+# Fields are only ever appended to a layer, so on profiles these follow line and distance.
+_LATER = (
+    Field("elevation", float, tr("Elevation"), "m", tr("Of the point that depth describes, if the ground's is known.")),
+    Field("easting", float, tr("Easting"), "", tr("In the input's CRS, or the local UTM zone if that is geographic.")),
+    Field("northing", float, tr("Northing"), "", tr("In the same CRS as easting, which the layer's metadata name.")),
+    Field(
+        "suscept", float, tr("Susceptibility"), "SI",
+        tr("Apparent, where the magnetization is resolved and induced. It needs the survey date."),
+    ),
+)  # fmt: skip
+
+SOURCE_FIELDS = (*_FIRST, *_LATER)
+PROFILE_SOURCE_FIELDS = (*_FIRST, *PROFILE_FIELDS, *_LATER)
+FIELDS = {field.name: field for field in PROFILE_SOURCE_FIELDS}
+
+
+def stored_value(value: Any) -> Any:
+    """A value of the core's as a field holds it, with None for NULL."""
+    if isinstance(value, tuple):
+        return "; ".join(value) or None
+    if value is None or isinstance(value, str):
+        return value
+    return float(f"{value:.{DIGITS}g}") if math.isfinite(value) else None
 
 
 def qgs_fields(fields: Iterable[Field] = SOURCE_FIELDS) -> QgsFields:

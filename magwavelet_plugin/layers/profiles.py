@@ -21,13 +21,13 @@ from ...core.progress import Progress
 from ...core.survey.sampling import sample_cells
 from .. import compat
 from ..i18n import tr
+from .coordinates import Coordinates, Position
 from .crs_cache import restored
-from .fields import PROFILE_FIELDS, SOURCE_FIELDS
+from .fields import PROFILE_SOURCE_FIELDS
 from .frame import WGS84, Pair, transform_points
 from .rasters import Raster
 from .sources import source_row
 
-PROFILE_SOURCE_FIELDS = (*SOURCE_FIELDS, *PROFILE_FIELDS)
 MAJOR, ECCENTRICITY = 6378137.0, 0.00669437999014  # WGS 84: metres, and the square of the eccentricity
 PIECE = 2000.0  # metres: over a longer step, a straight line on the map and on the ground part by over a part in 1e8
 MAX_SAMPLES = 1_000_000  # on one line
@@ -127,11 +127,13 @@ def profile_source_feature(
 
     `along` is its distance on the track, where that differs from its distance on the profile.
     """
-    lon = lat = point = None
+    position, point = Position(), None
     if track is not None:
         along = source.distance if along is None else along
-        lon, lat = map(float, track.lonlat_at(along))
-        point = QgsGeometry.fromPointXY(QgsPointXY(*map(float, track.point_at(along))))
+        x, y = map(float, track.point_at(along))
+        position = Coordinates(track.crs, *map(float, track.point_at(track.length / 2)), track._context).at(x, y)
+        point = QgsGeometry.fromPointXY(QgsPointXY(x, y))
     # A section is not a body: a profile says nothing of its length or strike.
     own = {"body": None, "line": line or None, "distance": round(source.distance, 4)}
-    return {**source_row(source, rank, lon, lat), **own}, point
+    row = {**source_row(source, rank, *position), **own}
+    return {field.name: row[field.name] for field in PROFILE_SOURCE_FIELDS}, point

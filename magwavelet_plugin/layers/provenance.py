@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ from ..provider import version
 
 PRODUCT = "MagWavelet"
 METADATA_FORMAT = 1  # of the keywords and the history, for whoever reads them by program
+BREAKS = "magwavelet depth classes"  # a vocabulary of keywords
 LAYER_TYPES = frozenset({"raster", "source", "vector", "layer", "file"})
 
 
@@ -45,6 +47,7 @@ class Run:
     title: str
     version: str
     settings: tuple[Setting, ...]
+    depth_breaks: tuple[float, ...] = ()  # between the colour classes that its layers and its report share
 
 
 def describe_run(
@@ -75,9 +78,28 @@ def layer_metadata(run: Run, layer: QgsMapLayer) -> QgsLayerMetadata:
     metadata.setAbstract(html.escape("\n".join([made, *(f"{s.label}: {s.value}" for s in given)]), quote=False))
     metadata.setCategories(["Geoscientific Information"])
     metadata.addKeywords("magwavelet", [f"version={run.version}", f"format={METADATA_FORMAT}"])
+    if run.depth_breaks:
+        metadata.addKeywords(BREAKS, [f"{at:.10g}" for at in run.depth_breaks])
     history = [f"{PRODUCT} {run.version}, {run.algorithm}", *(f"{s.name or s.label} = {s.value}" for s in given)]
     metadata.setHistory([html.escape(line, quote=False) for line in history])
     return metadata
+
+
+def stored_breaks(metadata: QgsLayerMetadata) -> tuple[float, ...]:
+    """The depths between a layer's colour classes; none if its metadata have none, or were garbled."""
+    try:
+        breaks = {float(word) for word in metadata.keywords(BREAKS)}
+    except ValueError:
+        return ()
+    return tuple(sorted(at for at in breaks if math.isfinite(at)))
+
+
+def stored_settings(metadata: QgsLayerMetadata) -> dict[str, str]:
+    """The parameters that made a layer, as text by name; none if it is not the plugin's."""
+    history = [html.unescape(line) for line in metadata.history()]
+    if not history or not history[0].startswith(PRODUCT):
+        return {}
+    return {name: value for name, _, value in (line.partition(" = ") for line in history[1:]) if value}
 
 
 def _text(

@@ -30,6 +30,8 @@ SHAPEFILE_NUMBER = (32, 12)  # digits in all and after the point: room for a mom
 class Sink:
     """What an algorithm writes features to."""
 
+    short_text = False  # whether a text field holds only SHAPEFILE_TEXT bytes
+
     def __init__(self, fields: QgsFields, label: str) -> None:
         self.fields, self.label = fields, label
         self.target: Any = None
@@ -100,6 +102,7 @@ class FileSink(Sink):
         options.layerName = staged.place.table or staged.path.stem
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
         options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+        self.short_text = options.driverName in ("ESRI Shapefile", "MapInfo File", "MapInfo MIF")
         if options.driverName == "ESRI Shapefile":
             fields = _widened(fields)
         flags = QgsFeatureSink.SinkFlags(QgsFeatureSink.SinkFlag.RegeneratePrimaryKey)

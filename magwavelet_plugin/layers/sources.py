@@ -9,47 +9,49 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qgis.core import QgsGeometry, QgsPointXY
 
 from ...core.errors import InputError
 from ...core.interpret.edit import NUMBERS, Row
 from ...core.source import Source
 from ..i18n import tr
 from . import body_json
-from .fields import SOURCE_FIELDS
+from .fields import SOURCE_FIELDS, stored_value
 from .frame import WGS84, Frame
 
 if TYPE_CHECKING:
     from .tables import Table
 
-DIGITS = 6  # significant, in a field: beyond any survey's precision, and short enough to read
 UNMOVED = 1e-6  # degrees, about 10 cm: a position within this of the stored one was rounded, not edited
 SPELLINGS = {"dike": "dyke"}
 
 
-def source_row(source: Source, rank: int, lon: float | None, lat: float | None) -> dict[str, Any]:
+def source_row(
+    source: Source,
+    number: int,
+    lon: float | None,
+    lat: float | None,
+    easting: float | None = None,
+    northing: float | None = None,
+    suscept: float | None = None,
+) -> dict[str, Any]:
     """The value of each source field, in their order, with None for NULL."""
     if lon is None or lat is None or not math.isfinite(lon + lat):
         lon = lat = None
     else:
         lon, lat = round(float(lon), body_json.PLACES), round(float(lat), body_json.PLACES)
     own = {
-        "id": rank,
+        "id": number,
         "lon": lon,
         "lat": lat,
         "body": body_json.encode(source.shape, source.body, lon, lat),
-        "notes": "; ".join(source.notes) or None,
+        "easting": easting,
+        "northing": northing,
+        "suscept": stored_value(suscept),
     }
     return {
-        field.name: own[field.name] if field.name in own else _rounded(getattr(source, field.name))
+        field.name: own[field.name] if field.name in own else stored_value(getattr(source, field.name))
         for field in SOURCE_FIELDS
     }
-
-
-def source_feature(source: Source, rank: int, frame: Frame) -> tuple[dict[str, Any], QgsGeometry]:
-    """A grid source's row, and its point in the grid's CRS."""
-    x, y = map(float, frame.from_plane(source.east, source.north))
-    return source_row(source, rank, *map(float, frame.lonlat(x, y))), QgsGeometry.fromPointXY(QgsPointXY(x, y))
 
 
 def read_sources(table: Table, frame: Frame) -> list[tuple[str, Row]]:
@@ -92,9 +94,3 @@ def naming(label: str) -> Iterator[None]:
 
 def _at(place: tuple[float, float] | None, lon: Any, lat: Any) -> bool:
     return place is not None and abs((lon - place[0] + 180) % 360 - 180) < UNMOVED and abs(lat - place[1]) < UNMOVED
-
-
-def _rounded(value: Any) -> Any:
-    if value is None or isinstance(value, str):
-        return value
-    return float(f"{value:.{DIGITS}g}") if math.isfinite(value) else None

@@ -44,20 +44,24 @@ Section = tuple[str, str, Sequence[Markup]]  # anchor, heading, content
 
 
 def write_page(path: str | Path, run: Run, name: str, rows: Sequence[Row], sections: Sequence[Section]) -> None:
-    """Write the sections that have content, between the common heading and ending."""
+    """A report on sources, with their count above its sections and the method's limits below."""
+    title = tr("Magnetic sources: {name}").format(name=name)
+    summary = [_summary(rows), _height_notice(run) if rows else ""]
+    write_html(path, run, title, summary, [*sections, ("limits", tr("How to read this"), [_limits()])])
+
+
+def write_html(path: str | Path, run: Run, title: str, summary: Sequence[str], sections: Sequence[Section]) -> None:
+    """Write the sections that have content, then the parameters and the citations."""
     ending = (
-        ("limits", tr("How to read this"), [_limits()]),
         ("parameters", tr("Parameters"), [_parameters(run)]),
         ("citations", tr("Citations"), [_citations(run)]),
     )
     shown = [section for section in (*sections, *ending) if section[2]]
-    title = tr("Magnetic sources: {name}").format(name=name)
     header = tag(
         "header",
         tag("p", f"{PRODUCT} {run.version} · {run.title}", class_="muted"),
         tag("h1", title),
-        _summary(rows),
-        _height_notice(run) if rows else "",
+        *summary,
         tag("nav", *(tag("a", heading, href=f"#{anchor}") for anchor, heading, _ in shown)),
     )
     body = join(tag("section", tag("h2", heading), *content, id=anchor) for anchor, heading, content in shown)

@@ -7,7 +7,7 @@ from typing import Callable
 
 from qgis.core import QgsMapLayer
 
-from . import rasters, sources, survey, vectors
+from . import rasters, sources, survey, traces, vectors
 
 
 class Look(Enum):
@@ -16,6 +16,7 @@ class Look(Enum):
     SOURCES = auto()
     PROFILE_SOURCES = auto()
     BOREHOLE_LINKS = auto()
+    TRACES = auto()
     FOOTPRINTS = auto()
     PLAIN = auto()
     MODULUS = auto()
@@ -27,6 +28,7 @@ class Look(Enum):
 STYLERS: dict[Look, Callable[[QgsMapLayer], object]] = {
     Look.SOURCES: sources.style_sources,
     Look.PROFILE_SOURCES: sources.style_sources,
+    Look.TRACES: traces.style_traces,
     Look.FOOTPRINTS: vectors.style_footprints,
     Look.BOREHOLE_LINKS: vectors.style_links,
     Look.MODULUS: rasters.style_modulus,

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsExpression,
     QgsPalLayerSettings,
     QgsProperty,
+    QgsSimpleMarkerSymbolLayer,
     QgsSymbol,
     QgsSymbolLayer,
     QgsTextBufferSettings,
@@ -17,7 +18,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 
-from ...palette import INK, POOR_OPACITY, DepthClass, depth_classes
+from ...palette import INK, POOR_OPACITY, DepthClass, depth_breaks, depth_classes
+from ..provenance import stored_breaks
 
 TIP_STYLE = f"font:9pt sans-serif;color:{INK}"
 
@@ -37,8 +39,12 @@ def distinct(layer: QgsVectorLayer, name: str) -> set[object]:
 
 
 def classes_of(layer: QgsVectorLayer) -> list[DepthClass]:
-    """The depth classes of a layer of sources or of footprints."""
-    return depth_classes(depth for depth in distinct(layer, "depth") if isinstance(depth, (int, float)))
+    """The depth classes that a layer's run chose for all its layers, or else classes for the layer's own depths."""
+    return depth_classes(stored_breaks(layer.metadata()) or breaks_of(layer))
+
+
+def breaks_of(layer: QgsVectorLayer) -> tuple[float, ...]:
+    return depth_breaks(depth for depth in distinct(layer, "depth") if isinstance(depth, (int, float)))
 
 
 def within(depths: DepthClass) -> str:
@@ -58,6 +64,11 @@ def stacked(symbol: QgsSymbol, parts: Sequence[QgsSymbolLayer]) -> QgsSymbol:
         symbol.appendSymbolLayer(part)
     symbol.deleteSymbolLayer(0)
     return symbol
+
+
+def marker(name: str, size: float, fill: str, stroke: str, width: float, **more: str) -> QgsSymbolLayer:
+    properties = {"name": name, "size": size, "color": fill, "outline_color": stroke, "outline_width": width, **more}
+    return QgsSimpleMarkerSymbolLayer.create({key: str(value) for key, value in properties.items()})
 
 
 def number(value: str) -> str:

@@ -8,7 +8,6 @@ from qgis.core import (
     QgsPalLayerSettings,
     QgsProperty,
     QgsRuleBasedRenderer,
-    QgsSimpleMarkerSymbolLayer,
     QgsSymbol,
     QgsSymbolLayer,
     QgsVectorLayer,
@@ -17,7 +16,19 @@ from qgis.core import (
 
 from ...i18n import tr
 from ...palette import INK, MARKERS, OTHER_MARKER, POOR_OPACITY, VERTICAL, shape_name
-from .parts import classes_of, column, distinct, fading, label_settings, map_tip, number, quoted, stacked, within
+from .parts import (
+    classes_of,
+    column,
+    distinct,
+    fading,
+    label_settings,
+    map_tip,
+    marker,
+    number,
+    quoted,
+    stacked,
+    within,
+)
 
 SIZE = 3.7  # mm, of the circle
 STRIKE_LENGTH = 10.5  # mm
@@ -62,11 +73,6 @@ def on_map(azimuth: str) -> str:
     )
 
 
-def _marker(name: str, size: float, fill: str, stroke: str, width: float, **more: str) -> QgsSymbolLayer:
-    properties = {"name": name, "size": size, "color": fill, "outline_color": stroke, "outline_width": width, **more}
-    return QgsSimpleMarkerSymbolLayer.create({key: str(value) for key, value in properties.items()})
-
-
 def _symbol(layer: QgsVectorLayer, parts: list[QgsSymbolLayer]) -> QgsMarkerSymbol:
     symbol = stacked(QgsMarkerSymbol(), parts)
     symbol.setDataDefinedProperty(QgsSymbol.Property.PropertyOpacity, fading(layer))
@@ -91,7 +97,7 @@ def _attitude_rules(layer: QgsVectorLayer) -> list[QgsRuleBasedRenderer.Rule]:
     parts = []
     for colour, width in (("255,255,255,220", 1.0), (INK, 0.45)):
         for length, shift, azimuth, shown in strokes:
-            part = _marker("line", length, colour, colour, width, offset=f"0,{-shift}")
+            part = marker("line", length, colour, colour, width, offset=f"0,{-shift}")
             part.setAngle(180 if shift > 0 else 0 if shift else 90)  # shows only in the legend
             part.setDataDefinedProperty(Key.PropertyAngle, QgsProperty.fromExpression(on_map(azimuth)))
             if shown:
@@ -107,9 +113,9 @@ def _by_shape(values: dict[str, str], other: str) -> QgsProperty:
 
 def _shaped(fill: str, stroke: str, width: float) -> QgsSymbolLayer:
     """A marker that takes the form of each feature's shape."""
-    part = _marker("circle", SIZE, fill, stroke, width, joinstyle="miter")
-    names = _by_shape({shape: quoted(marker.qgis) for shape, marker in MARKERS.items()}, quoted(OTHER_MARKER.qgis))
-    sizes = _by_shape({shape: f"{SIZE * marker.size:g}" for shape, marker in MARKERS.items()}, str(SIZE))
+    part = marker("circle", SIZE, fill, stroke, width, joinstyle="miter")
+    names = _by_shape({shape: quoted(look.qgis) for shape, look in MARKERS.items()}, quoted(OTHER_MARKER.qgis))
+    sizes = _by_shape({shape: f"{SIZE * look.size:g}" for shape, look in MARKERS.items()}, str(SIZE))
     part.setDataDefinedProperty(Key.PropertyName, names)
     part.setDataDefinedProperty(Key.PropertySize, sizes)
     return part
@@ -131,7 +137,7 @@ def _shape_rules(layer: QgsVectorLayer) -> list[QgsRuleBasedRenderer.Rule]:
     """The shapes that the layer has. The last rule draws whatever is added later, such as a bare point."""
     shapes, rules = [shape for shape in MARKERS if shape in distinct(layer, "shape")], []
     for shape in shapes:
-        outline = _marker(MARKERS[shape].qgis, SIZE * MARKERS[shape].size, CLEAR, INK, 0.3, joinstyle="miter")
+        outline = marker(MARKERS[shape].qgis, SIZE * MARKERS[shape].size, CLEAR, INK, 0.3, joinstyle="miter")
         rules.append(Rule(_symbol(layer, [outline]), 0, 0, f"shape = '{shape}'", shape_name(shape)))
     other = _shaped(CLEAR, INK, 0.3)
     other.setShape(other.decodeShape(OTHER_MARKER.qgis)[0])
@@ -161,6 +167,7 @@ def _tip(layer: QgsVectorLayer) -> str:
 
     rows = (
         (tr("Depth"), f"{number('depth')} || coalesce(' ± ' || {shown('depth_sd')}, '') || ' m'"),
+        (tr("Elevation"), shown("elevation", " m")),
         (tr("Quality"), column(layer, "quality")),
         (tr("Top"), shown("depth_top", " m")),
         (tr("Base"), shown("depth_base", " m")),

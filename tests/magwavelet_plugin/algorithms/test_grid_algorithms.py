@@ -276,7 +276,7 @@ def test_the_longest_body_fits_a_shapefile_and_comes_back():
     text = body_json.encode("cylinder", body, -123.123456789, -12.123456789)
     assert len(text) <= 254
     assert astuple(body_json.decode(text).body)[1:12] == pytest.approx(astuple(body)[1:12], rel=1e-7)
-    for damaged, message in ((text[:100], "damaged"), ("[]", "damaged"), ('{"v":2}', "newer")):
+    for damaged, message in ((text[:100], "damaged"), ("[]", "damaged"), ('{"v":3}', "newer")):
         with pytest.raises(InputError, match=message):
             body_json.decode(damaged)
 

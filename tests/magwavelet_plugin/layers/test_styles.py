@@ -5,7 +5,7 @@ import pytest
 from magwavelet.core.shapes.body import SHAPES
 from magwavelet.magwavelet_plugin.layers.fields import qgs_fields
 from magwavelet.magwavelet_plugin.layers.styles import Look, apply_style
-from magwavelet.magwavelet_plugin.palette import MARKERS, depth_classes
+from magwavelet.magwavelet_plugin.palette import MARKERS, depth_breaks, depth_classes
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -146,7 +146,7 @@ def test_deep_sources_are_darker_and_poor_ones_fainter():
 
 @pytest.mark.parametrize("depths", [[], [0.0], [0.3, 0.4], [200.0], [-5.0, 3.0, 80_000.0], list(range(1, 3000, 7))])
 def test_depth_classes_cover_every_depth_once(depths):
-    classes = depth_classes(depths)
+    classes = depth_classes(depth_breaks(depths))
     assert 2 <= len(classes) <= 6
     assert len({entry.colour for entry in classes}) == len(classes)
     for depth in (*depths, -1e9, 1e9):
