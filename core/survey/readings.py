@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..errors import InputError
 
@@ -34,3 +35,20 @@ class Readings:
     def take(self, which: np.ndarray) -> Readings:
         """The readings that a mask or an array of indices picks."""
         return Readings(*(None if column is None else column[which] for column in self._columns()))  # type: ignore[arg-type]
+
+
+def filled_along_lines(column: np.ndarray, readings: Readings) -> np.ndarray:
+    """A column of the readings with its NaNs filled: along the line between two values, or else from the nearest."""
+    gaps = np.isnan(column)
+    if not gaps.any() or gaps.all():
+        return column
+    order = np.argsort(readings.line, kind="stable")
+    known, lacking = np.flatnonzero(~gaps[order]), np.flatnonzero(gaps[order])
+    after, line = np.searchsorted(known, lacking).clip(1, len(known) - 1), readings.line[order]
+    between = (line[known[after - 1]] == line[lacking]) & (line[known[after]] == line[lacking])
+    out, loose = column.copy(), order[lacking[~between]]
+    out[order[lacking]] = np.interp(lacking, known, column[order[known]])
+    if loose.size:
+        plan = np.column_stack([readings.east, readings.north])
+        out[loose] = column[~gaps][cKDTree(plan[~gaps], balanced_tree=False).query(plan[loose])[1]]
+    return out

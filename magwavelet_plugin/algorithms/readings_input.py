@@ -1,0 +1,272 @@
+"""The input that the algorithms for flight lines share: a whole survey's readings, in one plane."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsWkbTypes,
+)
+
+from ...core.errors import InputError
+from ...core.formats import names
+from ...core.formats.geosoft import Projection
+from ...core.formats.survey import Survey
+from ...core.formats.table import Table as Columns
+from ...core.formats.tracks import derive_lines
+from ...core.gridding.layout import Layout, line_layout, single_lines
+from ...core.gridding.lines import lattice, usual_cell
+from ...core.progress import Progress, part
+from ...core.survey.readings import Readings, filled_along_lines
+from .. import compat
+from ..i18n import tr
+from ..layers.crs import crs_from_projection
+from ..layers.frame import Frame
+from ..layers.readings import Copy, Points, layer_points, table_points
+from ..layers.tables import Table, read_file, read_table
+from .base import Algorithm, Run
+from .heights import add_dem, station_heights
+from .remove_igrf import anomaly_of_readings
+from .table_input import given_crs, locate, no_crs
+
+PARAMETERS = {"value": "VALUE_FIELD", "line": "LINE_FIELD", "altitude": "ALTITUDE_FIELD", "clearance": "CLEARANCE_FIELD"}
+HEIGHTS = ("altitude", "clearance", "ground")
+LABELS = {
+    "value": tr("value"),
+    "line": tr("line"),
+    "line type": tr("kind of line"),
+    "altitude": tr("altitude"),
+    "clearance": tr("clearance"),
+    "ground": tr("ground elevation"),
+}
+ROUGH = 64  # cells along the frame in which the layout is first measured
+SPARSE = 0.5  # of the readings: a height that fewer have is not worth spreading over the rest
+
+
+@dataclass(frozen=True, eq=False)
+class Flown:
+    """A survey as it was read."""
+
+    readings: Readings  # anomalies, in the plane of `frame`
+    frame: Frame  # of the grid that they make
+    layout: Layout
+    ground_known: bool  # whether elevations can be reported
+    sensor_height: float  # the mean, above the ground
+    rows: np.ndarray  # of the input, one for each reading
+    line_names: Sequence[str]  # of each value of `readings.line`
+    points: Points
+
+    @property
+    def name(self) -> str:
+        return self.points.name
+
+    def open_copy(self, run: Run, output: str, added: Mapping[str, str] | Sequence[str]) -> Copy | None:
+        """An output of the input's features with these fields added, which may map to their aliases."""
+        if not run.outputs.wanted(output):
+            return None
+        aliases, points = added if isinstance(added, Mapping) else dict.fromkeys(added, ""), self.points
+        return Copy(points, self.rows, aliases, lambda fields: run.outputs.sink(output, fields, points.kind, points.crs))
+
+
+def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True) -> None:
+    """INPUT, its fields and CRS; with `ground`, also CLEARANCE_FIELD, DEM and SENSOR_HEIGHT."""
+    algorithm.add(
+        QgsProcessingParameterFeatureSource("INPUT", tr("Readings"), [compat.TABLE]),
+        tr("Points in any CRS, in the order of their reading. A script may also name any file that Import lines reads."),
+    )
+    fields = [
+        ("value", tr("Value field"), tr("The anomaly in nT, or the total field if the survey date is given.")),
+        ("line", tr("Line field"), tr("Tells the lines apart. Without one they are derived from turns and jumps.")),
+        ("altitude", tr("Altitude field"), tr("Each reading's elevation, in metres.")),
+        ("clearance", tr("Clearance field"), tr("Each reading's height above the ground, in metres.")),
+    ]
+    for role, label, help in fields[: None if ground else -1]:
+        algorithm.add(
+            QgsProcessingParameterField(PARAMETERS[role], label, None, "INPUT", optional=True),
+            help + " " + tr("Empty: found by its name."),
+        )
+    if ground:
+        add_dem(algorithm)
+        algorithm.add_number(
+            "SENSOR_HEIGHT",
+            tr("Sensor height above ground (m)"),
+            tr("For readings with no clearance. With 0 and no other height, depths are below the sensor."),
+            default=0,
+            minimum=0,
+        )
+    algorithm.add(
+        QgsProcessingParameterCrs("CRS", tr("CRS of a plain table or file"), optional=True),
+        tr("For an input that has coordinate columns, and no CRS of its own."),
+        advanced=True,
+    )
+
+
+def read_readings(run: Run, progress: Progress = None) -> Flown:
+    """The survey that the parameters give. Whatever is recognized, dropped or assumed on the way is logged."""
+    points, survey, chosen = _points(run, part(progress, 0, 0.8))
+    table = points.columns
+    table.poll = run.poll
+    value = table.numbers(chosen["value"])
+    rows = np.flatnonzero(np.isfinite(points.x + points.y + value))
+    if not rows.size:
+        message = tr("No row has both a position and a value in “{name}”. Choose another value field.")
+        raise InputError(message.format(name=chosen["value"]))
+    if len(rows) < len(value):
+        run.warn(tr("Rows with no position or no value were left out: {count}.").format(count=len(value) - len(rows)))
+    x, y = points.x[rows], points.y[rows]
+    x = _unwrapped(x) if points.crs.isGeographic() else x
+    rough = _rough_frame(run, x, y, points.crs)
+    east, north = rough.to_plane(x, y)
+    line, labels = _lines(run, survey, rows, east, north, part(progress, 0.8, 0.85))
+    readings = Readings(east, north, value[rows], line)
+    readings = replace(readings, line=single_lines(readings))
+    line_names = [labels[number] for number in line[np.unique(readings.line, return_index=True)[1]]]
+    part(progress)(0.9)
+
+    layout = line_layout(readings)
+    frame = _grid_frame(run, rough, x, y, layout)
+    east, north = frame.to_plane(x, y)
+    readings = replace(readings, east=east, north=north)
+    _log_layout(run, readings, layout, frame)
+    columns = {role: _height(run, table, chosen.get(role), rows, readings) for role in HEIGHTS}
+    up, ground, known = _heights(run, x, y, points.crs, **columns)
+    readings = replace(readings, up=up, ground=ground)
+    readings = replace(readings, value=anomaly_of_readings(run, frame, readings, *frame.cells(x, y)))
+    height = (run.number("SENSOR_HEIGHT") or 0.0) if ground is None else max(float(np.mean(up - ground)), 0.0)
+    return Flown(readings, frame, layout, known, height, rows, line_names, points)
+
+
+def true_layout(layout: Layout, frame: Frame) -> tuple[float, float | None]:
+    """The line spacing in true metres, and the lines' azimuth from true north."""
+    scale, north = frame.mesh.distortion(0.0, 0.0)
+    return layout.spacing / scale, None if layout.azimuth is None else round(layout.azimuth - north, 1) % 180
+
+
+def _points(run: Run, progress: Progress) -> tuple[Points, Survey, dict[str, str]]:
+    """The input's rows, and the column that plays each role."""
+    source = run.algorithm.parameterAsSource(run.parameters, "INPUT", run.context)
+    if source is not None and source.wkbType() != compat.WkbType.NoGeometry:
+        label, crs = f"“{source.sourceName()}”", source.sourceCrs()
+        if QgsWkbTypes.flatType(QgsWkbTypes.singleType(source.wkbType())) != compat.WkbType.Point:
+            raise InputError(tr("{name} holds no points. Choose the layer of the readings.").format(name=label))
+        if not crs.isValid() and not (crs := given_crs(run)).isValid():
+            raise no_crs(label)
+        header = Columns(label, source.fields().names(), (), run.warn)
+        chosen, own = _columns(run, header), dict(zip(header.names, source.fields().names()))
+        points = layer_points(source, [own[name] for name in chosen.values()], run.warn, progress)
+        return points._replace(crs=crs), Survey(points.columns), chosen
+    path = Path(run.text("INPUT"))
+    if path.is_file() and path.suffix.lower() not in (".gpkg", ".dbf", ".sqlite"):
+        survey, name = read_file(path, run.warn, progress=progress), path.name.partition(".")[0]
+        table = Table(survey.table)
+    else:
+        table = read_table(run.algorithm, run.parameters, "INPUT", run.context, run.feedback)
+        survey, name = Survey(table.columns), source.sourceName()
+    places = locate(run, survey.table, crs_from_projection(Projection(survey.crs_name)) if survey.crs_name else None)
+    return table_points(name, table, places.x, places.y, places.crs), survey, _columns(run, survey.table)
+
+
+def _columns(run: Run, table: Columns) -> dict[str, str]:
+    """The columns that the user chose, and for the other roles those whose names say so."""
+    chosen = {role: table.find(run.text(name)) for role, name in PARAMETERS.items() if run.given(name)}
+    free = [name for name in table.names if name not in chosen.values()]
+    found = {role: names.with_role(free, role) for role in LABELS if role not in chosen and role in names.ROLES}
+    chosen.update({role: name for role, name in found.items() if name})
+    if "value" not in chosen:
+        message = tr("No column of {name} is named like a magnetic value. Choose the value field from: {names}.")
+        raise InputError(message.format(name=table.label, names=table.listing()))
+    listed = "; ".join(f"{LABELS[role]}: “{chosen[role]}”" for role in LABELS if role in chosen)
+    run.info(tr("Columns taken. {columns}.").format(columns=listed[0].upper() + listed[1:]))
+    run.used[tr("Columns")] = listed
+    return chosen
+
+
+def _lines(
+    run: Run, survey: Survey, rows: np.ndarray, east: np.ndarray, north: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, list[str]]:
+    """A number for each reading's line, and the names of those numbers."""
+    found = survey.lines(run.text("LINE_FIELD"))
+    if found is None:
+        run.info(tr("The lines have no numbers, so they are derived from the turns and jumps of the track."))
+        line = derive_lines(east, north, progress)
+        return line, [str(number) for number in range(line.max() + 1)]
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(found[0]))}
+    return np.fromiter(map(numbers.__getitem__, found[0]), int)[rows], list(numbers)
+
+
+def _unwrapped(lon: np.ndarray) -> np.ndarray:
+    """Longitudes that run on across the date line."""
+    return lon if np.ptp(lon) < 180 or np.abs(lon).max() > 360 else (lon - lon[0] + 180) % 360 - 180 + lon[0]
+
+
+def _rough_frame(run: Run, x: np.ndarray, y: np.ndarray, crs: QgsCoordinateReferenceSystem) -> Frame:
+    width, height = np.ptp(x), np.ptp(y)
+    if not width + height:
+        raise InputError(tr("All the readings lie at one place. Check the layer's coordinates."))
+    across, down = (1.01 * max(side, (width + height) / ROUGH) / ROUGH for side in (width, height))
+    west, top = x.min() + (width - ROUGH * across) / 2, y.max() - (height - ROUGH * down) / 2
+    return Frame((ROUGH, ROUGH), (west, across, 0, top, 0, -down), crs, run.context.transformContext())
+
+
+def _grid_frame(run: Run, rough: Frame, x: np.ndarray, y: np.ndarray, layout: Layout) -> Frame:
+    """Cells that are square on the ground, of CELL_SIZE if the algorithm has one."""
+    cell = run.number("CELL_SIZE") or usual_cell(layout)
+    size = cell * np.abs([rough.transform[1], rough.transform[5]]) / np.linalg.norm(rough.mesh.steps(), axis=0)
+    if not rough.crs.isGeographic():  # the CRS's own metres, unless it stretches the ground, as Web Mercator does
+        size[:] = cell / rough.unit if math.isclose(size.mean() * rough.unit, cell, rel_tol=0.02) else size.mean()
+    (west, south), shape = lattice(np.array([x.min(), y.min()]), np.array([x.max(), y.max()]), size)
+    return Frame(shape, (west, size[0], 0, south + shape[0] * size[1], 0, -size[1]), rough.crs, rough.context)
+
+
+def _log_layout(run: Run, readings: Readings, layout: Layout, frame: Frame) -> None:
+    spacing, azimuth = true_layout(layout, frame)
+    run.used[tr("Line spacing")] = f"{spacing:.4g} m"
+    if azimuth is None:
+        message = tr("Readings: {count}. They lie on no parallel lines, and about {spacing:.4g} m apart.")
+    else:
+        run.used[tr("Line direction")] = f"{azimuth:.0f}°"
+        message = tr("Readings: {count}, on {lines} lines {spacing:.4g} m apart, which run at {azimuth:.0f}°.")
+    run.info(message.format(count=len(readings), lines=readings.line.max() + 1, spacing=spacing, azimuth=azimuth))
+
+
+def _height(run: Run, table: Columns, name: str | None, rows: np.ndarray, readings: Readings) -> np.ndarray | None:
+    """A column of heights without gaps; None if it has too many."""
+    if name is None:
+        return None
+    column = table.metres(name)[rows]
+    lacking = int(np.isnan(column).sum())
+    if lacking > SPARSE * len(rows):
+        message = tr("“{name}” is not used, since {count} of the {total} readings have no value in it.")
+        run.warn(message.format(name=name, count=lacking, total=len(rows)))
+        return None
+    if lacking:
+        message = tr("“{name}” is empty for {count} readings. They take their heights from those beside them.")
+        run.warn(message.format(name=name, count=lacking))
+    return filled_along_lines(column, readings)
+
+
+def _heights(
+    run: Run,
+    x: np.ndarray,
+    y: np.ndarray,
+    crs: QgsCoordinateReferenceSystem,
+    altitude: np.ndarray | None,
+    clearance: np.ndarray | None,
+    ground: np.ndarray | None,
+) -> tuple[np.ndarray | None, np.ndarray | None, bool]:
+    """The sensor's and the ground's elevations, and whether the latter is known. A DEM wins over a ground column."""
+    if ground is not None and not run.given("DEM"):
+        if altitude is None:
+            altitude = ground + ((run.number("SENSOR_HEIGHT") or 0.0) if clearance is None else clearance)
+        clearance = altitude - ground if clearance is None else clearance
+    if run.algorithm.parameterDefinition("DEM") is None:
+        return altitude, None, False
+    return station_heights(run, x, y, crs, altitude, clearance) or (None, None, False)
