@@ -2,6 +2,7 @@
 
 from .errors import Cancelled, InputError, MagWaveletError
 from .interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
+from .gridding.lines import Gridded, grid_lines
 from .interpret.refit import fit_bodies
 from .methods import interpret_grid, interpret_profile, locate_sources
 from .published.lineweight import line_weight_filter
@@ -22,6 +23,7 @@ __all__ = [
     "Cancelled",
     "Coefficients2D",
     "Grid",
+    "Gridded",
     "InputError",
     "MagWaveletError",
     "MainField",
@@ -42,6 +44,7 @@ __all__ = [
     "cwt2d",
     "fit_bodies",
     "forward_model",
+    "grid_lines",
     "interpret_grid",
     "interpret_profile",
     "line_weight_filter",

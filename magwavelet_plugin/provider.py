@@ -33,6 +33,7 @@ ALGORITHMS: tuple[str, ...] = (
     # data
     "import_grid.ImportGrid",
     "import_lines.ImportLines",
+    "grid_lines.GridLines",
     "remove_igrf.RemoveIgrf",
     "compare_boreholes.CompareBoreholes",
     "join_geology.JoinGeology",
