@@ -1,8 +1,8 @@
 """The science of MagWavelet, on numpy and scipy alone. What is exported here is public and stays compatible."""
 
 from .errors import Cancelled, InputError, MagWaveletError
-from .interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
 from .gridding.lines import Gridded, grid_lines
+from .interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
 from .interpret.refit import fit_bodies
 from .methods import interpret_grid, interpret_profile, locate_sources
 from .published.lineweight import line_weight_filter

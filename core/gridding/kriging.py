@@ -12,7 +12,13 @@ STATIONS = 100
 
 
 def krige(
-    place: np.ndarray, rise: np.ndarray, value: np.ndarray, mesh: Mesh, wanted: np.ndarray, spacing: float, progress: Progress
+    place: np.ndarray,
+    rise: np.ndarray,
+    value: np.ndarray,
+    mesh: Mesh,
+    wanted: np.ndarray,
+    spacing: float,
+    progress: Progress,
 ) -> np.ndarray:
     """The field in the `wanted` cells, from stations at east + i·north that lie `rise` above the cells."""
     tree = cKDTree(np.column_stack([place.real, place.imag]))
@@ -27,7 +33,10 @@ def krige(
     for row in range(0, mesh.shape[0] + stride - 1, stride):
         part(progress)(row / mesh.shape[0])
         for column in range(0, mesh.shape[1] + stride - 1, stride):
-            down, across = (np.arange(max(at - stride + 1, 0), min(at + stride, size)) for at, size in zip((row, column), mesh.shape))
+            down, across = (
+                np.arange(max(at - stride + 1, 0), min(at + stride, size))
+                for at, size in zip((row, column), mesh.shape)
+            )
             block = np.ix_(down, across)
             if not wanted[block].any():
                 continue
@@ -35,7 +44,9 @@ def krige(
             east, north = mesh.lattice(across, down)
             matrix = covariance(place[near], place[near], rise[near, None] + rise[near]) + 1e-4 * np.eye(len(near))
             mean = value[near].mean()
-            field = mean + covariance((east + 1j * north).ravel(), place[near], rise[near]) @ np.linalg.solve(matrix, value[near] - mean)
+            field = mean + covariance((east + 1j * north).ravel(), place[near], rise[near]) @ np.linalg.solve(
+                matrix, value[near] - mean
+            )
             weight = np.outer(stride - abs(down - row), stride - abs(across - column))
             total[block] += weight * field.reshape(weight.shape)
             weights[block] += weight

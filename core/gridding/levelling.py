@@ -52,7 +52,9 @@ def _noise(value: np.ndarray) -> float:
     return max(float(np.median(np.abs(np.diff(value, 2)))) / np.sqrt(6 * NORMAL), 0.3 * steps[steps > 0].min())
 
 
-def _equations(courses: Courses, chainage: np.ndarray, weights: np.ndarray, value: np.ndarray, variance: np.ndarray) -> Equations:
+def _equations(
+    courses: Courses, chainage: np.ndarray, weights: np.ndarray, value: np.ndarray, variance: np.ndarray
+) -> Equations:
     """An equation for each row of `chainage`: the weighted sum of the field at those places is zero."""
     count, width = chainage.shape
     entries = weights.ravel(), (np.repeat(np.arange(count), width), courses.line(chainage).ravel())

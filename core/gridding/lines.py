@@ -101,7 +101,9 @@ def grid_lines(
     rise = np.zeros(len(stations))
     if sensor is not None:
         rise = stations.up - ndimage.map_coordinates(sensor, cells, order=1, mode="nearest")
-    wanted = covered(cells, mesh.shape, max(RIM * spacing, 1), max(BRIDGED * spacing, 1.5 * layout.widest / mesh.cell, 3))
+    wanted = covered(
+        cells, mesh.shape, max(RIM * spacing, 1), max(BRIDGED * spacing, 1.5 * layout.widest / mesh.cell, 3)
+    )
     place = stations.east + 1j * stations.north
     values = krige(place, rise, stations.value, mesh, wanted, layout.spacing, part(progress, 0.25, 1))
     surfaces = (None if surface is None else Grid(surface, mesh) for surface in (sensor, ground))

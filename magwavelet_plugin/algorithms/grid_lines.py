@@ -64,7 +64,9 @@ class GridLines(Algorithm):
         frame, end = flown.frame, 0.7 if run.outputs.wanted("LEVELLED") else 1.0
         out, altitude = open_grid(run, "OUTPUT", flown), None
         if flown.readings.up is not None:
-            altitude = run.outputs.raster("ALTITUDE_GRID", frame.shape, frame.transform, frame.crs, [tr("Altitude (m)")])
+            altitude = run.outputs.raster(
+                "ALTITUDE_GRID", frame.shape, frame.transform, frame.crs, [tr("Altitude (m)")]
+            )
         elif run.outputs.wanted("ALTITUDE_GRID"):
             run.warn(tr("The readings have no altitude, so no altitude grid is written."))
         else:

@@ -37,7 +37,12 @@ from .heights import add_dem, station_heights
 from .remove_igrf import anomaly_of_readings
 from .table_input import given_crs, locate, no_crs
 
-PARAMETERS = {"value": "VALUE_FIELD", "line": "LINE_FIELD", "altitude": "ALTITUDE_FIELD", "clearance": "CLEARANCE_FIELD"}
+PARAMETERS = {
+    "value": "VALUE_FIELD",
+    "line": "LINE_FIELD",
+    "altitude": "ALTITUDE_FIELD",
+    "clearance": "CLEARANCE_FIELD",
+}
 HEIGHTS = ("altitude", "clearance", "ground")
 LABELS = {
     "value": tr("value"),
@@ -73,14 +78,18 @@ class Flown:
         if not run.outputs.wanted(output):
             return None
         aliases, points = added if isinstance(added, Mapping) else dict.fromkeys(added, ""), self.points
-        return Copy(points, self.rows, aliases, lambda fields: run.outputs.sink(output, fields, points.kind, points.crs))
+        return Copy(
+            points, self.rows, aliases, lambda fields: run.outputs.sink(output, fields, points.kind, points.crs)
+        )
 
 
 def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True) -> None:
     """INPUT, its fields and CRS; with `ground`, also CLEARANCE_FIELD, DEM and SENSOR_HEIGHT."""
     algorithm.add(
         QgsProcessingParameterFeatureSource("INPUT", tr("Readings"), [compat.TABLE]),
-        tr("Points in any CRS, in the order of their reading. A script may also name any file that Import lines reads."),
+        tr(
+            "Points in any CRS, in the order of their reading. A script may also name any file that Import lines reads."
+        ),
     )
     fields = [
         ("value", tr("Value field"), tr("The anomaly in nT, or the total field if the survey date is given.")),

@@ -77,7 +77,9 @@ class RemoveIgrf(Algorithm):
         run.present("OUTPUT", Look.ANOMALY)
 
 
-def anomaly_of_readings(run: Run, frame: Frame, readings: Readings, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def anomaly_of_readings(
+    run: Run, frame: Frame, readings: Readings, columns: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
     """The values of readings at these cells, less IGRF if they are a total field and SURVEY_DATE is given."""
     level, date = float(np.median(readings.value)), survey_date(run)
     if level < TOTAL:

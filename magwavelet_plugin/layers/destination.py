@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from ..i18n import tr
 CONTAINERS = (".gpkg", ".sqlite")  # they hold other layers too, so only the output's own table is replaced
 # Statistics, overviews and indexes of an earlier file would be wrong for the new one.
 STALE_AFTER_NAME = (".aux.xml", ".ovr", ".msk")
-STALE_BESIDE_SHAPEFILE = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
+STALE_BESIDE_SHAPEFILE = (".qix", ".sbn", ".sbx", ".prj", ".qpj", ".shx", ".dbf", ".cpg")
 
 
 @contextmanager
@@ -59,59 +59,105 @@ class Place:
 class Staged:
     """A hidden folder beside a destination, on the same disk, where its files are written first."""
 
-    def __init__(self, path: Path, table: str | None = None) -> None:
+    def __init__(self, path: Path, table: str | None = None, *, is_raster: bool = False) -> None:
         path = Path(os.path.realpath(path))
+        self.is_raster = is_raster
         self.place = Place(path, (table or path.stem) if path.suffix.lower() in CONTAINERS else None)
         if path.is_dir():
             raise InputError(tr("The output {path} is a folder. Give a file name.").format(path=path))
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(tr("The output {path} is read-only. Choose another file.").format(path=path))
+        # Not mkdtemp: on Windows it hangs in a folder that cannot be written, and makes its files private.
+        self.folder = path.parent / f".magwavelet-{uuid.uuid4().hex[:10]}"
         try:
-            self.folder = Path(tempfile.mkdtemp(prefix=".magwavelet-", dir=path.parent))
+            self.folder.mkdir()
         except OSError as error:
             message = tr("Cannot write in the folder {folder}: {reason}. Create it, or choose another.")
             raise InputError(message.format(folder=path.parent, reason=error.strerror)) from None
         self.path = self.folder / path.name
+        self.moved = False
+        self._precious = False  # the folder holds earlier files that could not be put back
 
     @property
     def joins(self) -> bool:
         """Whether the output becomes a table of a file that is already there."""
-        return self.place.table is not None and self.place.path.is_file() and self.place.path.stat().st_size > 0
+        path = self.place.path
+        return self.place.table is not None and not self.moved and path.is_file() and path.stat().st_size > 0
 
     def companions(self) -> list[Place]:
         """Where the files written so far beside the main one will go, such as a shapefile's .prj."""
         others = [] if self.place.table else [file for file in self.folder.iterdir() if file != self.path]
         return [Place(self.place.path.with_name(file.name)) for file in others]
 
-    def open_container(self) -> gdal.Dataset:
-        dataset = open_dataset(str(self.place.path), gdal.OF_UPDATE | gdal.OF_VECTOR | gdal.OF_RASTER)
-        if dataset is None:
-            message = tr("{path} is damaged or locked, so no layer can be added. Close it, or choose another file.")
-            raise InputError(message.format(path=self.place.path))
-        return dataset
+    def check_replaceable(self) -> None:
+        """Refuse a file that is in use. Windows will not rename one, even to the name that it has."""
+        for file in self._replaced():
+            self._rename(file, file)
+
+    @contextmanager
+    def moving(self) -> Iterator[None]:
+        """Put the files in place. If that fails, or the block does, the earlier ones are all put back."""
+        kept = self.folder / f"earlier-{self.folder.name[-4:]}"
+        moves = [(file, kept / file.name) for file in self._replaced()]
+        moves += [(file, self.place.path.with_name(file.name)) for file in sorted(self.folder.iterdir())]
+        kept.mkdir()
+        done = []
+        try:
+            for source, destination in moves:
+                self._rename(source, destination)
+                done.append((source, destination))
+            self.moved = True
+            yield
+        except BaseException:
+            try:
+                for source, destination in reversed(done):
+                    os.replace(destination, source)
+            except OSError as error:
+                self._precious = True
+                message = tr("The run failed, and {path} could not be put back: {reason}. It is kept in {folder}.")
+                raise InputError(message.format(path=self.place.path, reason=error.strerror, folder=kept)) from None
+            raise
 
     def move(self) -> None:
-        """Put the files in place. If one cannot be replaced, the earlier ones are all put back."""
+        """Put the files of a lone output in place."""
+        with self.moving():
+            pass
+
+    def source(self) -> str:
+        """What opens the output, once it is in place. A second run answers as the first did."""
+        path, table = self.place.path, self.place.table
+        if table is None or (self.is_raster and self.moved):
+            return str(path)
+        if self.is_raster:
+            return f"GPKG:{path}:{table}"
+        dataset = open_dataset(str(path), gdal.OF_VECTOR)
+        names = [dataset.GetLayer(index).GetName() for index in range(dataset.GetLayerCount())] if dataset else []
+        alone = table == path.stem and names in ([table], [table, "layer_styles"])
+        return str(path) if alone else f"{path}|layername={table}"
+
+    def discard(self) -> None:
+        if not self._precious:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _replaced(self) -> list[Path]:
+        """The earlier files that this output replaces or outdates."""
         target = self.place.path
-        new = sorted(self.folder.iterdir())
-        old = {target.with_name(file.name) for file in new}
+        old = {target, *(target.with_name(file.name) for file in self.folder.iterdir())}
         old.update(target.with_name(target.name + ending) for ending in STALE_AFTER_NAME)
         if target.suffix.lower() == ".shp":
             old.update(target.with_suffix(ending) for ending in STALE_BESIDE_SHAPEFILE)
-        kept = Path(tempfile.mkdtemp(dir=self.folder))
-        moves = [(file, kept / file.name) for file in sorted(old) if file.is_file()]
-        moves += [(file, target.with_name(file.name)) for file in new]
-        for done, (source, destination) in enumerate(moves):
-            try:
-                os.replace(source, destination)
-            except OSError as error:
-                for back, forth in reversed(moves[:done]):
-                    os.replace(forth, back)
-                message = tr("Cannot replace {path}: {reason}. Close it wherever it is open, or choose another file.")
-                raise InputError(message.format(path=target, reason=error.strerror)) from None
+        return sorted(file for file in old if file.is_file())
 
-    def discard(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+    def _rename(self, source: Path, destination: Path) -> None:
+        try:
+            os.replace(source, destination)
+        except OSError as error:
+            message = tr(
+                "Cannot replace {path}: {reason}. Remove its layer from the project and close it in other programs, "
+                "or choose another file."
+            )
+            path = self.place.path.with_name(source.name)
+            raise InputError(message.format(path=path, reason=str(error.strerror or error).rstrip("."))) from None
 
 
 def write_error(path: Path | str, reason: object = "") -> InputError:

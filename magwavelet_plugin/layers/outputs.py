@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import shutil
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Callable
 
@@ -28,6 +29,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ..compat import plain
 from ..i18n import tr
+from . import container
 from .crs_cache import restored
 from .destination import CONTAINERS, Place, Staged, open_dataset, write_error
 from .raster_writer import RasterWriter
@@ -150,16 +152,12 @@ class Outputs:
         """Put everything in place, and return the algorithm's results."""
         for writer in self._writers.values():
             writer.finish(self.poll)
-        for staged in self._staged.values():
+        written = {name: staged for name, staged in self._staged.items() if staged.path.exists()}
+        for staged in written.values():
             self._refuse_inputs(staged.companions())
+            _check(staged)
         self.poll()
-        results = {}
-        for name in self.destinations:
-            if name in self._writers:
-                results[name] = self._writers[name].commit()
-            elif name in self._staged and self._staged[name].path.exists():
-                self._staged[name].move()
-                results[name] = str(self._staged[name].place.path)
+        results = self._place(written)
         self._committed = True
         for name, result in results.items():
             if name in self._to_load and name in self._staged:
@@ -171,6 +169,21 @@ class Outputs:
             if isinstance(writer, FileSink):
                 writer.announce()
         return results
+
+    def _place(self, written: dict[str, Staged]) -> dict[str, str]:
+        """All or none: a step that fails undoes those before it. A server's tables alone cannot be put back."""
+        tables: dict[Path, list[Staged]] = {}
+        with ExitStack() as steps:
+            for staged in written.values():
+                if staged.joins:  # perhaps a file that an earlier output has just made
+                    tables.setdefault(staged.place.path, []).append(staged)
+                else:
+                    steps.enter_context(staged.moving())
+            results = {name: sink.commit() for name, sink in self._writers.items() if isinstance(sink, LayerSink)}
+            for outputs in tables.values():
+                steps.enter_context(container.joining(outputs))
+        results.update((name, staged.source()) for name, staged in written.items())
+        return {name: results[name] for name in self.destinations if name in results}
 
     def _prepare(self, definition: Any) -> None:
         name, kind = definition.name(), definition.type()
@@ -191,14 +204,13 @@ class Outputs:
         path = place.path
         if not (path.suffix or path.is_dir()):
             path = Path(f"{path}.{definition.defaultFileExtension()}")
-        staged = self._staged[name] = Staged(path, place.table)
+        staged = self._staged[name] = Staged(path, place.table, is_raster=kind == "rasterDestination")
         self._refuse_inputs([staged.place])
         for other, earlier in self._staged.items():
             if other != name and earlier.place.overlaps(staged.place):
                 message = tr("{first} and {second} would both be written to {path}. Give each its own name.")
                 raise InputError(message.format(first=other, second=name, path=path))
-        if staged.joins:
-            staged.open_container()
+        _check(staged)
 
     def _take_details(self, destination: str) -> QgsProcessingContext.LayerDetails | None:
         """Withdraw QGIS's note to load a layer when the run ends, since there may be none."""
@@ -231,6 +243,14 @@ class Outputs:
                 yield from _places_read(parts.get("path") or "", plain(parts.get("layerName")), definition.type())
             elif isinstance(value, str):
                 yield from _places_read(value, None, definition.type())
+
+
+def _check(staged: Staged) -> None:
+    """Refuse a destination that is in use."""
+    if staged.joins:
+        container.check(staged)
+    else:
+        staged.check_replaceable()
 
 
 def _places_read(path: str, table: str | None, kind: str) -> Iterator[Place]:

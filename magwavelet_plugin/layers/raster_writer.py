@@ -77,9 +77,10 @@ class RasterWriter:
         self.dataset = None
 
     def finish(self, poll: Callable[[], None]) -> None:
-        with writing(self.staged.place.path):
+        place = self.staged.place
+        with writing(place.path):
             self.close()
-        if self.direct or self.staged.joins:
+        if self.direct:
             return
 
         def carry_on(*_: object) -> bool:
@@ -90,23 +91,13 @@ class RasterWriter:
             return True
 
         try:
-            self._copy(str(self.staged.path), callback=carry_on)
+            with writing(place.path):
+                driver, options = gdal.GetDriverByName(self.driver), [f"RASTER_TABLE={place.table}"] * bool(place.table)
+                if driver.CreateCopy(str(self.staged.path), gdal.Open(str(self.work)), 0, options, carry_on) is None:
+                    raise write_error(place.path)
         finally:
             poll()
         self.work.unlink()
-
-    def commit(self) -> str:
-        place = self.staged.place
-        if not self.staged.joins:
-            self.staged.move()
-            return str(place.path)
-        if not self.work.exists():  # another output of this run has just made the GeoPackage
-            self.work = self.staged.path
-        if open_dataset(f"GPKG:{place.path}:{place.table}", gdal.OF_RASTER) is not None:
-            with writing(self.staged.place.path):
-                self.staged.open_container().ExecuteSQL('DROP TABLE "{}"'.format(str(place.table).replace('"', '""')))
-        self._copy(str(place.path), options=["APPEND_SUBDATASET=YES", f"RASTER_TABLE={place.table}"])
-        return f"GPKG:{place.path}:{place.table}"
 
     def _create(self, name: str, shape: tuple[int, int], options: list[str], driver: str = "GTiff") -> gdal.Dataset:
         kind = gdal.GDT_Float64 if self.type == np.float64 else gdal.GDT_Float32
@@ -119,11 +110,6 @@ class RasterWriter:
             dataset.GetRasterBand(number).SetDescription(description)
             dataset.GetRasterBand(number).SetNoDataValue(self.dummy)
         return dataset
-
-    def _copy(self, name: str, **options: object) -> None:
-        with writing(self.staged.place.path):
-            if gdal.GetDriverByName(self.driver).CreateCopy(name, gdal.Open(str(self.work)), 0, **options) is None:
-                raise write_error(self.staged.place.path)
 
     def _try_format(self) -> None:
         """Refuse now a format that would round the values, drop bands or misplace the cells: try it on a sample."""

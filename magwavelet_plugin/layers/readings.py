@@ -90,7 +90,9 @@ def layer_points(source: QgsProcessingFeatureSource, names: Sequence[str], warn:
                 held.extend(known.setdefault(text, text) for text in map(as_text, map(compat.plain, cells)))
     if len(places) == 1:
         raise InputError(tr("The input has no rows. Check the layer and its filter."))
-    read = {fields[i].name(): np.concatenate(held) if fields[i].isNumeric() else held for i, held in zip(indices, parts)}
+    read = {
+        fields[i].name(): np.concatenate(held) if fields[i].isNumeric() else held for i, held in zip(indices, parts)
+    }
     return Points(
         source.sourceName(),
         _Columns(f"“{source.sourceName()}”", read, warn),

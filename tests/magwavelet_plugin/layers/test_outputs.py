@@ -2,12 +2,17 @@
 
 import os
 import shutil
+import sqlite3
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from magwavelet.core import InputError
 from magwavelet.magwavelet_plugin import compat
 from magwavelet.magwavelet_plugin.algorithms.base import Algorithm
+from magwavelet.magwavelet_plugin.layers import container
+from magwavelet.magwavelet_plugin.layers.destination import Staged
 from magwavelet.magwavelet_plugin.layers.fields import FIELDS, qgs_fields
 from osgeo import gdal
 from qgis.core import (
@@ -50,6 +55,7 @@ class Writer(Algorithm):
         self.add(QgsProcessingParameterFileDestination("TEXT", "Text", "HTML (*.html)", None, True, False))
 
     def execute(self, run):
+        run.progress(0.5)
         crs = QgsCoordinateReferenceSystem("EPSG:4326")
         for name in ("POINTS", "MORE"):
             fields = qgs_fields(FIELDS[key] for key in ("id", "moment", "notes"))
@@ -66,9 +72,9 @@ class Writer(Algorithm):
             run.feedback.cancel()
 
 
-def write(context=None, **parameters):
+def write(context=None, log=None, **parameters):
     parameters = {key: str(value) if isinstance(value, os.PathLike) else value for key, value in parameters.items()}
-    return Writer().create().run(parameters, context or QgsProcessingContext(), Log(), {}, False)[0]
+    return Writer().create().run(parameters, context or QgsProcessingContext(), log or Log(), {}, False)[0]
 
 
 def contents(folder):
@@ -145,8 +151,101 @@ def test_other_layers_of_a_geopackage_are_untouched(tmp_path):
 def test_a_raster_joins_a_geopackage_and_replaces_only_itself(tmp_path):
     path = tmp_path / "project.gpkg"
     write(ID=1, POINTS=table(path, "geology"), RASTER=path)
-    assert read_raster(write(ID=5, RASTER=path)["RASTER"])[0, 0] == 5
+    replaced = read_raster(write(ID=5, RASTER=path)["RASTER"])
+    np.testing.assert_allclose(replaced, np.where(VALUES == 1, np.nan, VALUES) + 5)
     assert len(rows(f"{path}|layername=geology")) == 1
+
+
+def dump(path):
+    """All that a GeoPackage holds, read from a copy and without GDAL."""
+    copy = sqlite3.connect(shutil.copy(path, path.parent.parent / f"{path.parent.name}.copy"))
+    assert not copy.execute("PRAGMA foreign_key_check").fetchall()
+    tables = [name for (name,) in copy.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+    held = {name: copy.execute(f'SELECT * FROM "{name}"').fetchall() for name in tables if name != "sqlite_sequence"}
+    held["schema"] = sorted(sql for (sql,) in copy.execute("SELECT sql FROM sqlite_master WHERE sql IS NOT NULL"))
+    copy.close()
+    return held
+
+
+def test_a_replaced_raster_table_is_as_gdal_writes_it(tmp_path):
+    path = tmp_path / "O'Hara lưới.gpkg"
+    write(RASTER=path)
+    first = dump(path)
+    write(RASTER=path)
+    second = dump(path)
+    assert set(second["schema"]) >= set(first["schema"])
+    for name in ("gpkg_contents", "gpkg_tile_matrix", "gpkg_2d_gridded_tile_ancillary", path.stem):
+        assert len(second[name]) == len(first[name]) == 1
+    assert "magwavelet_" not in repr(second)
+
+
+def hold_open(monkeypatch, path, truly_moved=False):
+    """As on Windows, where a file that is open cannot be renamed or replaced."""
+    replace = os.replace
+
+    def guarded(source, destination):
+        if path in (source, destination) and not (truly_moved and source == destination):
+            raise PermissionError(13, "The file is being used by another process")
+        replace(source, destination)
+
+    monkeypatch.setattr(os, "replace", guarded)
+
+
+@pytest.mark.parametrize("held", ["a.dbf", "c.tif", "d.html"])
+@pytest.mark.parametrize("late", [False, True])
+def test_a_file_in_use_is_refused_before_the_work_and_leaves_every_output_old(tmp_path, monkeypatch, held, late):
+    outputs = {"POINTS": "a.shp", "MORE": "b.gpkg", "RASTER": "c.tif", "TEXT": "d.html"}
+    outputs = {name: tmp_path / file for name, file in outputs.items()}
+    write(**outputs)
+    before, log = contents(tmp_path), Log()
+    hold_open(monkeypatch, tmp_path / held, truly_moved=late)
+    with pytest.raises(QgsProcessingException, match=f"Cannot replace .*{held}.*Remove its layer"):
+        write(log=log, ID=2, **outputs)
+    assert bool(log.steps) == late
+    assert contents(tmp_path) == before
+
+
+def test_a_table_that_fails_leaves_the_raster_tables_and_files_old(tmp_path, monkeypatch):
+    path = tmp_path / "project.gpkg"
+    outputs = {"POINTS": table(path, "a"), "MORE": table(path, "b"), "RASTER": path, "TEXT": tmp_path / "d.html"}
+    write(**outputs)
+    before, rename = dump(path), container._rename_raster
+
+    def fail_afterwards(*arguments):
+        rename(*arguments)
+        raise InputError("The disk is full.")
+
+    monkeypatch.setattr(container, "_rename_raster", fail_afterwards)
+    with pytest.raises(QgsProcessingException, match="disk is full"):
+        write(ID=2, **outputs)
+    assert dump(path) == before
+    assert (tmp_path / "d.html").read_text() == "1"
+    assert set(contents(tmp_path)) == {"project.gpkg", "d.html"}
+
+
+def test_a_geopackage_that_another_program_is_writing_is_refused_before_the_work(tmp_path, monkeypatch):
+    path, log = tmp_path / "a.gpkg", Log()
+    write(RASTER=path)
+    monkeypatch.setenv("SQLITE_BUSY_TIMEOUT", "10")
+    script = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); c.execute('BEGIN IMMEDIATE'); print(); input()"
+    with subprocess.Popen([sys.executable, "-uc", script, path], stdin=-1, stdout=-1, stderr=-3) as other:
+        other.stdout.readline()
+        with pytest.raises(QgsProcessingException, match="damaged or locked"):
+            write(log=log, RASTER=path)
+    assert not log.steps
+
+
+def test_a_table_of_another_kind_is_not_replaced(tmp_path):
+    write(POINTS=tmp_path / "a.gpkg", RASTER=tmp_path / "b.gpkg")
+    for parameters in ({"RASTER": tmp_path / "a.gpkg"}, {"POINTS": tmp_path / "b.gpkg"}):
+        with pytest.raises(QgsProcessingException, match="another kind"):
+            write(**parameters)
+
+
+def test_outputs_are_staged_in_a_folder_with_the_usual_permissions(tmp_path):
+    """On Windows a file inherits them from the folder that it was made in, and keeps them when it is moved."""
+    (tmp_path / "usual").mkdir()
+    assert Staged(tmp_path / "a.tif").folder.stat().st_mode == (tmp_path / "usual").stat().st_mode
 
 
 def test_stale_statistics_go_with_the_file_they_describe(tmp_path):
