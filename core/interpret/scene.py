@@ -32,6 +32,8 @@ AT_BOUND = 1.06  # times the least depth: a top this close to it was stopped the
 LONGEST = 80.0  # depths: no real dyke is straight and uniform for longer, and its window would be too large
 LEAST_POINTS = 40  # four for each unknown of the richest shape
 SMOOTH = 3.0  # line spacings: the field of anything deeper is whole in the grid, which has fewer points
+ALIASED = (0.25, 0.5)  # relative error of a depth far less than the spacing: from readings, and from cells near them
+ACROSS = 0.3  # of that, for a long body at right angles to the lines
 
 
 @dataclass(eq=False)
@@ -79,6 +81,7 @@ class Scene:
         self.finest = SHALLOWEST * self.cell  # the least depth below the sensor that the stations can show
         self._filled = values == values
         self.readings: LineData | None = None
+        self._aliased = ALIASED[readings is None]
         if readings is None and settings.line_spacing:
             readings = line_cells(self.data, self.mesh, settings.line_spacing, settings.line_azimuth)
         if readings is not None and settings.line_spacing and len(readings) >= LEAST_POINTS:
@@ -133,8 +136,16 @@ class Scene:
         return window_around(self.residual, self.survey, around, quick)
 
     def sampling_error(self, geometry: Geometry) -> float:
-        """What the gaps between the lines add to the error of a body's depth, in the plane's metres."""
-        return 0.0
+        """What the gaps between the lines add to the error of a body's depth, in the plane's metres.
+
+        It goes as the field that is left at the shortest wavelength which the lines resolve. A long body across
+        them is seen whole by each.
+        """
+        if self.readings is None:
+            return 0.0
+        strike = geometry.strike + math.pi / 2 * (geometry.width > geometry.length)
+        unseen = max(abs(math.cos(strike - self.readings.azimuth)), ACROSS) if geometry.long else 1.0
+        return self._aliased * unseen * geometry.top * math.exp(-math.pi * geometry.extent / self.readings.spacing)
 
     def problem(
         self,

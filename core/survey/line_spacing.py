@@ -29,8 +29,10 @@ HARMONIC = 0.4  # of a peak's power: with this much at a half or a third of its 
 BETWEEN = (0.2, 0.55)  # the differences between the lines over those on them: along an axis, and obliquely
 OBLIQUE = math.sin(math.radians(10))
 CROSSWISE = 0.3  # of the peak's power, in another direction: tie lines have far less
+ALIASES = 6  # harmonics that a line one cell wide is allowed
 FOLLOWED = 1.5  # spacings over which a line is taken to be straight
 ASTRAY = math.cos(math.radians(20))  # a peak further from the stated direction is not that of the lines
+INFILL = 2.2  # ratio of spacings within one survey
 SAMPLE, SAMPLES = 256, 9  # cells along each of the blocks from which a large grid is judged, and their number
 
 
@@ -44,6 +46,8 @@ class Lines(NamedTuple):
 class _Peak(NamedTuple):
     wave: np.ndarray  # cycles per column and per row
     marks: np.ndarray  # the differences in which it shows best
+    crosswise: float  # the greatest power in another direction, as a share of its own
+    valid: np.ndarray  # the cells that have differences
 
 
 def estimate_lines(grid: Grid, progress: Progress = None) -> Lines | None:
@@ -56,7 +60,7 @@ def estimate_lines(grid: Grid, progress: Progress = None) -> Lines | None:
         if np.isfinite(values).sum() < 0.25 * values.size and len(pieces) > 1:
             continue
         peak, filled = _peak(values), filled + 1
-        if peak is not None:
+        if peak is not None and _is_of_lines(peak):
             found.append(_lines_of(peak.wave, grid.mesh.window(*block)))
         if filled == SAMPLES:
             break
@@ -75,9 +79,10 @@ def line_cells(values: np.ndarray, mesh: Mesh, spacing: float, azimuth: float | 
     if np.linalg.norm(stated) > 1 / SPACINGS[0]:
         return None
     peak = _peak(values)
-    if peak is not None and azimuth is not None:
-        cosine = abs(peak.wave @ stated) / np.linalg.norm(peak.wave) / np.linalg.norm(stated)
-        peak = peak if cosine > ASTRAY else None
+    if peak is not None:
+        own, given = np.linalg.norm(peak.wave), np.linalg.norm(stated)
+        parallel = azimuth is None or abs(peak.wave @ stated) > ASTRAY * own * given
+        peak = peak if parallel and 1 / INFILL < own / given < INFILL else None
     wave = stated if peak is None else peak.wave
     if peak is None:
         phase = 2j * np.pi * (wave[0] * np.arange(mesh.shape[1]) + wave[1] * np.arange(mesh.shape[0])[:, None])
@@ -132,11 +137,16 @@ def _peak(values: np.ndarray) -> _Peak | None:
     wave = np.array([across[0, top[1]], down[top[0], 0]])
     if not (2 * math.sqrt(height) > DEPTH * valid.sum() and height > SHARP * np.median(power[around][allowed[around]])):
         return None
-    unit = np.abs(wave) / np.linalg.norm(wave)
     crosswise = np.abs(across * wave[0] + down * wave[1]) < 0.5 * frequency * np.linalg.norm(wave)
-    if max(other[crosswise].max() for other in powers) > CROSSWISE * height:
-        return None
-    return _Peak(wave, marks[best]) if _between(marks[best], wave, valid) < BETWEEN[int(unit.min() > OBLIQUE)] else None
+    for order in (*range(-ALIASES, -1), *range(2, ALIASES + 1)):  # the lattice folds an oblique wave's harmonics back
+        apart = [(axis - order * own + 0.5) % 1 - 0.5 for axis, own in zip((across, down), wave)]
+        crosswise &= (np.abs(apart[0]) * size[1] > 2 + abs(order)) | (np.abs(apart[1]) * size[0] > 2 + abs(order))
+    return _Peak(wave, marks[best], max(other[crosswise].max(initial=0.0) for other in powers) / height, valid)
+
+
+def _is_of_lines(peak: _Peak) -> bool:
+    oblique = np.abs(peak.wave).min() > OBLIQUE * np.linalg.norm(peak.wave)
+    return peak.crosswise < CROSSWISE and _between(peak.marks, peak.wave, peak.valid) < BETWEEN[int(oblique)]
 
 
 def _near(at: np.ndarray, reach: int, shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
