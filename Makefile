@@ -8,7 +8,7 @@ CHROOT ?= /var/tmp/magwavelet-trixie
 LANGUAGE_CODE ?= vi
 export QT_QPA_PLATFORM ?= offscreen
 
-.PHONY: help setup peers demo test lint format zip bench accuracy papers reference untranslated test-install test-qgis-3.40 clean
+.PHONY: help setup peers demo test lint format zip bench accuracy papers reference untranslated test-install test-oldest test-qgis-3.40 clean
 
 help:
 	@sed -n 's/^\([a-z0-9.-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{ printf "make %-15s %s\n", $$1, $$2 }'
@@ -65,6 +65,9 @@ untranslated: setup ## list the strings that a translation lacks, as entries for
 
 test-install: setup ## install the core from a wheel and from a git URL, where there is no QGIS
 	sh tools/test_install.sh
+
+test-oldest: ## run the core's tests on Python 3.9, numpy 1.20 and scipy 1.5
+	sh tools/test_oldest.sh $(ARGS)
 
 test-qgis-3.40: setup ## run the tests on QGIS 3.40 in a Debian 13 chroot (needs root)
 	sh tools/test_in_chroot.sh "$(CHROOT)" $(ARGS)

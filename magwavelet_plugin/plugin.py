@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, Callable
 
-from qgis.core import Qgis, QgsApplication
+from qgis.core import (
+    Qgis,
+    QgsApplication,
+    QgsProcessing,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsRasterLayer,
+)
 from qgis.PyQt import sip
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QAction
 
-from . import dependencies
+from . import dependencies, manual
 from .i18n import tr
 from .provider import ICON, Provider
 
 MENU = "&MagWavelet"
 DOCK_ICON = ICON.parent / "dock" / "icon.svg"
+INTERPRETING = ("interpretgrid", "interpretlines", "interpretprofile", "fitbodies", "basementdepth")
+PREPARING = ("importgrid", "importlines", "gridlines", "filtergrid")
+USING = ("compareboreholes", "exportbodies")
+USUAL_OUTPUTS = ("TRACES", "FOOTPRINTS", "REPORT")  # optional for a script, but what one expects from the menu
 
 
 class MagWaveletPlugin:
@@ -35,10 +47,17 @@ class MagWaveletPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        self.add_action(tr("Interpret magnetic grid…"), self.open_main_dialog, toolbar=True)
-        self.add_action(tr("Scalogram of a profile"), self.open_dock, icon=str(DOCK_ICON), toolbar=True)
+        self.add_dialogs(PREPARING)
+        self.add_action(tr("Shade the selected grid"), self.shade, icon=theme("styleicons/hillshade"), toolbar=True)
+        self.add_separator()
+        self.add_dialogs(INTERPRETING)
+        self.add_separator()
+        self.add_action(tr("Scalogram of a profile"), self.open_dock, icon=QIcon(str(DOCK_ICON)), toolbar=True)
+        self.add_dialogs(USING)
+        self.add_separator()
         self.add_action(tr("Open the synthetic example"), self.open_example)
-        self.add_action(tr("Edit a copy of the model…"), self.edit_model)
+        self.add_action(tr("Open the workflow in the Model Designer…"), self.edit_model, icon=theme("processingModel"))
+        self.add_action(tr("Help"), self.open_help, icon=theme("mActionHelpContents"))
         self.warn_of_missing_packages()
 
     def unload(self) -> None:
@@ -57,16 +76,26 @@ class MagWaveletPlugin:
         self.provider = None
 
     def add_action(
-        self, text: str, slot: Callable[[], None], *, icon: str = str(ICON), toolbar: bool = False
+        self, text: str, slot: Callable[[], None], *, icon: QIcon | None = None, toolbar: bool = False
     ) -> QAction:
         """Add an entry to the plugin's menu until it is unloaded."""
-        action = QAction(QIcon(icon), text, self.iface.mainWindow())
+        action = QAction(icon or QIcon(str(ICON)), text, self.iface.mainWindow())
         action.triggered.connect(lambda: slot())
         self.iface.addPluginToMenu(MENU, action)
         if toolbar:
             self.iface.addToolBarIcon(action)
         self.actions.append(action)
         return action
+
+    def add_separator(self) -> None:
+        self.add_action("", lambda: None).setSeparator(True)
+
+    def add_dialogs(self, names: tuple[str, ...]) -> None:
+        """Add algorithms under the titles of their dialogs."""
+        for name in names:
+            if (algorithm := algorithm_named(name)) is not None:
+                opener = partial(self.open_dialog, name)
+                self.add_action(f"{algorithm.displayName()}…", opener, toolbar=name == INTERPRETING[0])
 
     def warn_of_missing_packages(self) -> bool:
         """Say in the message bar what to install. True if anything is missing."""
@@ -96,7 +125,38 @@ class MagWaveletPlugin:
         if self.dock is not None:
             self.dock.setUserVisible(True)
 
-    def open_main_dialog(self) -> None:
+    def open_dialog(self, name: str) -> None:
         import processing
 
-        processing.execAlgorithmDialog("magwavelet:interpretgrid")
+        values: dict[str, Any] = {}
+        for output in algorithm_named(name).destinationParameterDefinitions():
+            if name in INTERPRETING and output.name() in USUAL_OUTPUTS:
+                temporary = QgsProcessing.TEMPORARY_OUTPUT
+                loaded = QgsProcessingOutputLayerDefinition(temporary, QgsProject.instance())
+                values[output.name()] = temporary if output.type() == "fileDestination" else loaded
+        processing.execAlgorithmDialog(f"magwavelet:{name}", values)
+
+    def shade(self) -> None:
+        if self.warn_of_missing_packages():
+            return
+        from .layers.styles.survey import SHADES, style_survey
+
+        layer = self.iface.activeLayer()
+        if layer is not None:
+            layer = QgsProject.instance().mapLayer(layer.customProperty(SHADES) or "") or layer
+        if isinstance(layer, QgsRasterLayer) and layer.isValid() and layer.providerType() == "gdal":
+            style_survey(layer)
+        else:
+            self.iface.messageBar().pushInfo("MagWavelet", tr("Select a grid in the Layers panel first."))
+
+    def open_help(self) -> None:
+        QDesktopServices.openUrl(manual.url())
+
+
+def algorithm_named(name: str) -> Any:
+    return QgsApplication.processingRegistry().algorithmById(f"magwavelet:{name}")
+
+
+def theme(name: str) -> QIcon:
+    """One of QGIS's own icons."""
+    return QgsApplication.getThemeIcon(f"/{name}.svg")

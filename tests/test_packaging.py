@@ -2,6 +2,7 @@
 
 import json
 import os
+import posixpath
 import re
 import runpy
 import shutil
@@ -32,6 +33,7 @@ def test_the_zip_meets_the_plugin_repositorys_rules(archive):
         "about",
         "version",
         "qgisMinimumVersion",
+        "qgisMaximumVersion",
         "author",
         "email",
         "tracker",
@@ -45,6 +47,8 @@ def test_the_zip_meets_the_plugin_repositorys_rules(archive):
     for name in names:
         assert re.fullmatch(r"magwavelet(/\w[\w.-]*)+", name)
         assert not re.search(r"__pycache__|\.(sh|pyc)$", name)
+        if name.endswith(".png"):
+            continue
         text = archive.read(name).decode("utf-8")
         assert "\0" not in text
         assert not (name.endswith(".py") and FORBIDDEN.search(text)), name
@@ -54,6 +58,19 @@ def test_the_zip_lacks_no_file_of_the_plugin(archive, root):
     files = [path for folder in ("core", "magwavelet_plugin") for path in (root / folder).rglob("*") if path.is_file()]
     wanted = {f"magwavelet/{path.relative_to(root).as_posix()}" for path in files if path.suffix != ".pyc"}
     assert wanted - set(archive.namelist()) == set()
+
+
+def test_every_link_of_the_zips_manual_leads_to_a_place_in_the_zip(archive):
+    pages = {name: archive.read(name).decode() for name in archive.namelist() if name.endswith(".html")}
+    assert {"magwavelet/README.html", "magwavelet/docs/tutorial.html"} <= pages.keys()
+    assert "<table>" in pages["magwavelet/docs/reference.html"]
+    broken = []
+    for name, page in pages.items():
+        for path, anchor in re.findall(r'(?:href|src)="(?!https?:)([^"#]*)#?([^"]*)"', page):
+            target = posixpath.normpath(posixpath.join(posixpath.dirname(name), path)) if path else name
+            if target not in archive.namelist() or (anchor and f'id="{anchor}"' not in pages.get(target, "")):
+                broken.append((name, path, anchor))
+    assert broken == []
 
 
 def test_the_wheel_has_every_package_of_the_core_and_the_plugins_version(root):

@@ -1,10 +1,11 @@
-"""Build the zip for QGIS's "Install from ZIP", with ppigrf inside. The same tree always gives the same bytes.
+"""Build the zip for QGIS's "Install from ZIP", with the manual and ppigrf. The same tree gives the same bytes.
 
 python tools/build_zip.py [FOLDER]
 """
 
 from __future__ import annotations
 
+import runpy
 import sys
 import zipfile
 from collections.abc import Iterator
@@ -13,15 +14,15 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-TOP_FILES = ("__init__.py", "metadata.txt", "LICENSE", "README*")
+TOP_FILES = ("__init__.py", "metadata.txt", "LICENSE", "README.md", "docs/*.md", "docs/images/*")
 PACKAGES = ("core", "magwavelet_plugin")
-KINDS = (".py", ".svg", ".css", ".js", ".model3", ".po")  # all text: the plugin repository allows no binaries
+KINDS = (".py", ".svg", ".css", ".js", ".model3", ".po")  # the plugin repository allows no binary code
 EPOCH = (2020, 1, 1, 0, 0, 0)
 
 
 def members() -> Iterator[tuple[str, Path]]:
     """Each file's name inside the plugin's folder, and where it comes from."""
-    yield from ((path.name, path) for pattern in TOP_FILES for path in ROOT.glob(pattern))
+    yield from ((path.relative_to(ROOT).as_posix(), path) for name in TOP_FILES for path in sorted(ROOT.glob(name)))
     for package in PACKAGES:
         for path in sorted((ROOT / package).rglob("*")):
             name = path.relative_to(ROOT)
@@ -39,6 +40,10 @@ def build(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"magwavelet-{metadata['general']['version']}.zip"
     contents = {name: source.read_bytes() for name, source in members()}
+    render = runpy.run_path(str(ROOT / "tools" / "manual_page.py"))["render"]
+    for name in [name for name in contents if name.endswith(".md")]:
+        home = "../" * name.count("/") + "README.html"
+        contents[f"{name[:-3]}.html"] = render(contents[name].decode(), home).encode()
     contents["vendor/__init__.py"] = b'"""Other projects\' packages, each under the licence in its folder."""\n'
     with zipfile.ZipFile(path, "w") as archive:
         for name, data in contents.items():

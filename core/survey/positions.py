@@ -68,7 +68,10 @@ def stray_fixes(points: np.ndarray) -> np.ndarray:
             if stop - first > min(STRAY, points.size // 3):
                 break
             direct = abs(points[stop] - points[first - 1])
-            if direct <= (2 * (stop - first) + JUMP / 2) * step and steps[first - 1] + steps[stop - 1] > DETOUR * direct:
+            if (
+                direct <= (2 * (stop - first) + JUMP / 2) * step
+                and steps[first - 1] + steps[stop - 1] > DETOUR * direct
+            ):
                 stray[first:stop], at = True, following
                 break
         at += 1

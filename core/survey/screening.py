@@ -102,7 +102,11 @@ def take_census(patches: list[np.ndarray], customary: np.ndarray = CUSTOMARY, *,
     texture = cliffs.texture_of(patches, levels)
     if repeated := _repeated_dummies(patches, levels, counts, texture.step):
         real = ~np.isin(levels, repeated)
-        levels, counts, patches = levels[real], counts[real], [np.where(_among(p, repeated), np.nan, p) for p in patches]
+        levels, counts, patches = (
+            levels[real],
+            counts[real],
+            [np.where(_among(p, repeated), np.nan, p) for p in patches],
+        )
         texture = cliffs.texture_of(patches, levels)
     return Screen((*dummies, *repeated), lowest, _limits(patches, levels, counts, texture.step), texture)
 

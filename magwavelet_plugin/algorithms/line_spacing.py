@@ -42,12 +42,16 @@ def with_lines(run: Run, raster: Raster, settings: Settings) -> Settings:
         spacing, origin = seen.spacing, tr("estimated from the grid's spectrum")
     else:
         run.info(
-            tr("The grid shows no line spacing, so every cell is trusted. If it was made from lines, give their spacing.")
+            tr(
+                "The grid shows no line spacing, so every cell is trusted. If it was made from lines, give their spacing."
+            )
         )
         return settings
     mesh = raster.grid.mesh
     if spacing > max(mesh.shape) * mesh.cell / 4:
-        message = tr("A line spacing of {spacing:.4g} m ({origin}) leaves under four lines on this grid, and is ignored.")
+        message = tr(
+            "A line spacing of {spacing:.4g} m ({origin}) leaves under four lines on this grid, and is ignored."
+        )
         run.warn(message.format(spacing=spacing, origin=origin))
         return settings
     azimuth = seen.azimuth if azimuth is None and seen else azimuth
@@ -58,7 +62,9 @@ def with_lines(run: Run, raster: Raster, settings: Settings) -> Settings:
     elif azimuth is None:
         said.append(tr("The lines are taken to follow the grid's rows or columns, whichever are rougher."))
     else:
-        message = tr("Bodies are fitted along the lines, which run at {azimuth:.0f}°, and not to what lies between them.")
+        message = tr(
+            "Bodies are fitted along the lines, which run at {azimuth:.0f}°, and not to what lies between them."
+        )
         said.append(message.format(azimuth=round(azimuth) % 180))
     run.info(" ".join(said))
     return replace(settings, line_spacing=spacing, line_azimuth=azimuth)

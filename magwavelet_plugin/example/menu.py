@@ -89,7 +89,7 @@ class ExampleTask(QgsTask):
     def _show(self, folder: Path) -> None:
         current, entries = QgsProject.instance(), project.example_entries(folder)
         was_empty = not current.mapLayers()
-        project.add_group(current, tr("Synthetic example"), entries)
+        group = project.add_group(current, tr("Synthetic example"), entries)
         self.iface.setActiveLayer(entries[-1].layer)  # the grid, which dialogs then offer first
         extent = project.extent_of(entries)
         if was_empty:
@@ -108,4 +108,11 @@ class ExampleTask(QgsTask):
             button = QPushButton(label)
             button.clicked.connect(lambda _, path=path: QDesktopServices.openUrl(QUrl.fromLocalFile(str(path))))
             message.layout().addWidget(button)
-        self.iface.messageBar().pushWidget(message, Qgis.MessageLevel.Success, 0)
+        bar = self.iface.messageBar()
+        bar.pushWidget(message, Qgis.MessageLevel.Success, 0)
+
+        def withdraw() -> None:
+            if not (sip.isdeleted(bar) or sip.isdeleted(message)):
+                bar.popWidget(message)
+
+        group.destroyed.connect(withdraw)  # with the project, or when the user removes it

@@ -64,7 +64,7 @@ def write_scene(folder: Path) -> None:
         writer.open()
         writer.write(_anomaly(frame))
         writer.finish(lambda: None)
-        writer.commit()
+        staged.move()
     finally:
         staged.discard()
     utm = QgsCoordinateReferenceSystem(UTM)
@@ -132,6 +132,6 @@ def _write(
         for attributes, geometry in features:
             sink.add(attributes, geometry)
         sink.finish(lambda: None)
-        sink.commit()
+        staged.move()
     finally:
         staged.discard()
