@@ -22,6 +22,12 @@ TOLERANCE = 1e-3  # of a cell: far below what a fit can resolve
 NEWTON_STEPS = 12  # the map is close to affine, so the inverse converges in three or four
 
 
+def unwrap_degrees(angles: ArrayLike, axis: int = -1) -> np.ndarray:
+    """Longitudes or azimuths with no jump of more than half a turn. numpy has this only from 1.21."""
+    degrees = np.asarray(angles, float)
+    return degrees + 360 * np.round((np.degrees(np.unwrap(np.radians(degrees), axis=axis)) - degrees) / 360)
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """A smooth map from (column, row) to the plane. Whole numbers are cell centres.
@@ -70,7 +76,7 @@ class Mesh:
         column, row = np.meshgrid(columns, rows)
         samples = np.array(locate(column.ravel(), row.ravel()), float).reshape(4, nodes.size, nodes.size)
         if np.isfinite(samples).all():
-            samples[3] = np.degrees(np.unwrap(np.unwrap(np.radians(samples[3]), axis=0), axis=1))
+            samples[3] = unwrap_degrees(unwrap_degrees(samples[3], axis=0))
             cell = np.hypot(*np.ptp(samples[:2], axis=(1, 2))) / np.hypot(*shape)
             for degree in DEGREES:
                 basis = chebyshev.chebvander(nodes, degree)
