@@ -19,9 +19,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..survey.dummies import HUGE
 from . import limits
 from .lattice import Transform
-from .numbers import HUGE
 from .text import beside, read_sidecar, unreadable
 
 HEADER_BYTES = 512

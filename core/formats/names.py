@@ -12,15 +12,72 @@ ROLES = {
     "lat": ("latitude", "lat", "vido", "latitud"),
     "x": ("easting", "x", "east", "eastings", "e", "dong", "leste", "este"),
     "y": ("northing", "y", "north", "northings", "n", "bac", "norte"),
-    "line": ("line", "flightline", "tuyen", "tuyendo", "linha", "linea", "profile", "traverse"),
+    "line": (
+        *("line", "flightline", "fltline", "fline", "surveyline", "lineno", "linenum", "linenumber", "lineid"),
+        *("linename", "tuyen", "tuyendo", "linha", "linea", "profile", "traverse"),
+    ),
+    "sensor": ("sensor", "sensorid", "probe", "sonde", "daudo"),
+    "value": (
+        *("tfa", "totalfieldanomaly", "magneticanomaly", "maganomaly", "anomaly", "residual", "rmi", "magres", "δt"),
+        *(
+            "deltat",
+            "dt",
+            "dithuong",
+            "dithuongtu",
+            "anomalia",
+            "magfinal",
+            "finalmag",
+            "maglev",
+            "maglevel",
+            "magmlev",
+        ),
+        *("levmag", "tmifinal", "tmilev", "magigrf", "tmi", "totalmagneticintensity", "totalmagneticfield"),
+        *(
+            "totalfield",
+            "magcorr",
+            "magcor",
+            "corrmag",
+            "magcomp",
+            "compmag",
+            "mag",
+            "magnetics",
+            "magneticfield",
+            "tf",
+        ),
+        *("tutruong", "campototal", "nt", "magraw", "rawmag", "value", "reading", "field"),
+    ),
+    "altitude": (  # the sensor's elevation
+        *(
+            "altitude",
+            "gpsalt",
+            "gpsaltitude",
+            "gpsheight",
+            "gpsht",
+            "gpselev",
+            "gpselevation",
+            "gpsz",
+            "alt",
+            "altmsl",
+        ),
+        *("sensorelevation", "mslz", "baroalt", "docao", "altitud", "z", "elevation", "elev"),
+    ),
+    "clearance": (  # its height above the ground
+        *("clearance", "terrainclearance", "groundclearance", "radalt", "ralt", "radar", "radaralt", "radaraltitude"),
+        *("radaraltimeter", "radarheight", "laseralt", "lalt", "agl", "altagl", "altitudeagl", "heightagl"),
+        *("heightaboveground", "sensorheight", "altura"),
+    ),
+    "ground": ("dem", "dtm", "topography", "topo", "terrain", "ground", "groundelevation", "srtm", "mdt", "diahinh"),
     "line type": ("linetype",),
     "name": ("name", "borehole", "hole", "holeid", "bhid", "well", "ten", "lokhoan", "tenlokhoan", "furo", "id"),
 }
 # Words that say how a column is measured or numbered, not what it is: "MGA-X", "Tọa độ X (m)", "line_number".
+SYSTEMS = "utm|mga|amg|gda|agd|wgs|nad|sad|sirgas|etrs|osgb|bng|nztm|vn|d?gps|gnss|zone"
 QUALIFIERS = re.compile(
-    r"\b(toa do|so hieu|utm|mga|amg|gda|agd|wgs|nad|sad|sirgas|vn|gps|local|map|grid|point|coord|coordinate|zone|"
-    r"m|ft|metres|meters|deg|degrees|dd|number|num|no|nr|so|(?<=. )id|(?<=. )name|\d+)\b"
+    rf"\b(toa do|so hieu|sea level|(?<=. )srtm|{SYSTEMS}|local|map|grid|point|coord|coordinate|(?<=. )(n t|nt|[up] ?t)|"
+    r"k?m|ft|feet|metres|meters|deg|degrees|decimal|dd|number|num|no|nr|so|(?<=. )id|(?<=. )name|\d+)\b"
 )
+GLUED = re.compile(rf"^(?:{SYSTEMS})+|(?:{SYSTEMS})+$")  # EASTMGA56, UTMX
+HEMISPHERE = re.compile(r"(?<=\d) [ns]\b")  # X_UTM17N
 
 
 def words(name: str) -> list[str]:
@@ -47,9 +104,11 @@ def with_role(names: Iterable[str], role: str) -> str | None:
     """The column that most plainly holds one of `ROLES`, if any does."""
     ranked = []
     for position, name in enumerate(names):
-        core = QUALIFIERS.sub("", " ".join(words(re.sub(r"[(\[].*", "", name)))).replace(" ", "")
-        if core in ROLES[role]:
-            ranked.append((ROLES[role].index(core), len(words(name)), position, name))
+        spaced = " ".join(words(re.sub(r"(?<=.)[(\[].*", "", name)))
+        core, zoned = (QUALIFIERS.sub("", text).replace(" ", "") for text in (spaced, HEMISPHERE.sub("", spaced)))
+        for form in (spaced.replace(" ", ""), core, GLUED.sub("", core), GLUED.sub("", zoned)):
+            if form in ROLES[role]:
+                ranked.append((ROLES[role].index(form), len(words(name)), position, name))
     return min(ranked)[-1] if ranked else None
 
 

@@ -7,14 +7,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-import numpy as np
-
 MISSING = frozenset(
     {"", "*", "-", "--", "—", "?", ".", "nan", "-nan", "na", "n/a", "n.a.", "nd", "null", "none", "nil", "nodata"}
     | {"#n/a", "#value!", "#div/0!", "#num!", "\\n", "inf", "-inf"}
 )
-HUGE = 1e30  # Geosoft's -1e32 and Surfer's 1.70141e38 lie beyond, and no measurement does
-NINES = re.compile(r"-9{3,}\.(0|9+|25)|9{5,}\.(0|9+)")  # -999.25 is the dummy of borehole logs
 
 _WHOLE = r"(?:\d*|[1-9]\d{0,2}(?:%s\d{3})+)"
 _EXPONENT = r"(?:[eEdD][+-]?\d{1,3})?"
@@ -66,17 +62,3 @@ def as_text(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
-
-
-def dummies(values: np.ndarray) -> list[float]:
-    """The undeclared dummies in a column: huge values, and runs of nines that stand apart from the real ones."""
-    distinct = np.unique(values[~np.isnan(values)])
-    huge, rest = distinct[np.abs(distinct) >= HUGE], distinct[np.abs(distinct) < HUGE]
-    ends = np.unique(np.concatenate([rest[:3], rest[-3:]])).tolist()  # a file rarely mixes more kinds than that
-    nines = [value for value in ends if NINES.fullmatch(repr(value))]
-    real = rest[~np.isin(rest, nines)]
-    if real.size:
-        # -999 is a plausible reading, so it must lie far out; -99999 need only lie below everything else.
-        span = real[-1] - real[0]
-        nines = [v for v in nines if not real[0] - span * (v > -99999) <= v <= real[-1] + span]
-    return [*huge.tolist(), *nines]

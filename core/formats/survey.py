@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..progress import Progress, part
+from ..survey.positions import MOST_SENSORS
 from . import names
 from .delimited import LineHeader, read_delimited
 from .gdf2 import projection_name, read_gdf2
@@ -48,6 +49,18 @@ class Survey:
             raise InputError(f"The column “{column}” is empty. Choose another for the lines, or none to derive them.")
         kinds = names.with_role(table.names, "line type")
         return _apart(labels, table.texts(kinds)) if kinds else labels, column
+
+
+def sensors_in(table: Table) -> list[str] | None:
+    """Each row's sensor, where a column names several. One of readings, such as “Sensor 1”, has too many values."""
+    column = names.with_role(table.names, "sensor")
+    labels = table.labels(column) if column else []
+    return labels if 1 < len(set(labels) - {""}) <= min(2 * MOST_SENSORS, len(labels) / 8) else None
+
+
+def of_sensor(line: str, sensor: object) -> str:
+    """The name of one sensor's part of a line."""
+    return f"{line} sensor {sensor}".strip()
 
 
 def read_survey(

@@ -12,12 +12,12 @@ from typing import Callable
 import numpy as np
 
 from ..errors import InputError
-from . import limits, names, numbers
+from ..survey.dummies import customary_dummies
+from . import limits, names, numbers, units
 from .text import Warn
 
 CHUNK_CELLS = 200_000  # held as Python strings at once; the rest are joined, at a byte for each character
 MAX_LISTED = 40  # column names in a message
-LENGTHS = {"km": 1000.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048}
 NOT_PLAIN = re.compile(r"[^0-9eE+\-.\n]")
 # A cell whose point cannot be a thousands separator, and one whose comma cannot.
 SURE = {
@@ -53,6 +53,7 @@ class Table:
             raise too_wide(label)
         self.label, self.names, self.warn = label, names.distinct(columns), warn
         self.decimal, self.lenient = decimal, lenient
+        self.units: dict[str, str] = {}  # by column, where the file states them apart from the names
         self._stored = {self.names[index] for index in stored}
         self.poll: Callable[[], None] = lambda: None  # called while a long column is parsed, and may cancel
         self._chunks: dict[str, list[str]] = {name: [] for name in self.names}
@@ -112,7 +113,7 @@ class Table:
         name = self.find(name)
         if name not in self._numbers:
             values = self._parse(name)
-            if found := numbers.dummies(values):
+            if found := customary_dummies(np.unique(values[values == values])).tolist():
                 gaps = np.isin(values, found)
                 values[gaps] = np.nan
                 listed = ", ".join(f"{value:.10g}" for value in found[:3])
@@ -120,13 +121,18 @@ class Table:
             self._numbers[name] = values
         return self._numbers[name].copy()
 
-    def metres(self, name: str) -> np.ndarray:
-        """A column of lengths. They are converted where its name ends in another unit, as “depth (ft)” does."""
+    def unit(self, name: str) -> str:
+        """The unit that the file states for a column, or that its name ends in; empty if there is none."""
         name = self.find(name)
-        unit = ["", *names.words(name)][-1]
-        if unit in LENGTHS:
-            self.warn(f"Column “{name}” is taken to be in {unit}, as its name says, and converted to metres.")
-        return self.numbers(name) * LENGTHS.get(unit, 1.0)
+        return self.units.get(name) or units.unit_in(name)
+
+    def metres(self, name: str) -> np.ndarray:
+        """A column of lengths. They are converted where it states another unit, as “depth (ft)” does."""
+        name = self.find(name)
+        unit = ["", *names.words(self.units.get(name, name))][-1]
+        if unit in units.LENGTHS:
+            self.warn(f"Column “{name}” is taken to be in {unit}, as the file says, and converted to metres.")
+        return self.numbers(name) * units.LENGTHS.get(unit, 1.0)
 
     def typed(self, name: str) -> np.ndarray | list[str]:
         """A column as numbers if it holds nothing else, and otherwise as text."""

@@ -21,7 +21,8 @@ from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings
 from ..survey.line_spacing import line_cells
 from ..survey.readings import Readings
-from ..wavelets.prepare import remove_plane, resolution, without_spikes
+from ..survey.screening import without_spikes
+from ..wavelets.prepare import remove_plane, resolution
 from .neighbours import NEIGHBOUR, closeness
 from .tiles import Tile
 

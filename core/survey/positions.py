@@ -26,6 +26,20 @@ WORST_FIX = 10.0  # metres: a line that smoothing would move by more is winding,
 PAUSE = 0.25  # of the usual speed, under which the sensor stands still
 MOST_SENSORS = 8
 ABREAST = 0.3  # of a step's length that may lie along the course, if it leads from one sensor to the next
+DEGREE = 111_200.0  # metres of latitude
+
+
+def unwrapped(lon: np.ndarray) -> np.ndarray:
+    """Longitudes that run on across the 180th meridian."""
+    return lon - 360 * np.cumsum(np.round(np.diff(lon, prepend=lon[:1]) / 360))
+
+
+def roughly_in_metres(x: np.ndarray, y: np.ndarray, geographic: bool) -> tuple[np.ndarray, float, float]:
+    """Points whose two axes have one unit, and what x and y were multiplied by. Enough to judge a track's shape."""
+    if not (geographic and x.size and np.abs(x).max() <= 360):
+        return x + 1j * y, 1.0, 1.0
+    across = DEGREE * max(abs(float(np.cos(np.radians(np.median(y))))), 1e-6)
+    return unwrapped(x) * across + 1j * y * DEGREE, across, DEGREE
 
 
 def lost_fixes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -57,8 +71,6 @@ def stray_fixes(points: np.ndarray) -> np.ndarray:
     starts = np.flatnonzero(np.append(True, steps > 0))
     held = np.diff(starts, append=points.size)
     stalled = (held[:-1] > FEW * np.median(held)) & (steps[starts[1:] - 1] > step * held[:-1] / np.median(held) / 2)
-    for start, count in zip(starts[:-1][stalled], held[:-1][stalled]):
-        stray[start + 1 : start + count] = True
     cuts = [0, *(np.flatnonzero(steps > JUMP * step) + 1).tolist(), points.size]
     at = 1
     while at < len(cuts) - 2:
@@ -79,11 +91,15 @@ def stray_fixes(points: np.ndarray) -> np.ndarray:
         rest = points[way][count:][~stray[way][count:]]
         if count <= points.size // 3 and np.count_nonzero(np.diff(points[way][:count])) < FEW and rest.size:
             stray[way][:count] |= _is_off_course(points[way][count - 1], rest, step)
+    if stray.any():
+        stray &= ~np.isin(points, points[~stray])  # a station that is visited again
+    for start, count in zip(starts[:-1][stalled], held[:-1][stalled]):
+        stray[start + 1 : start + count] = True
     return stray
 
 
 def _is_off_course(point: complex, line: np.ndarray, step: float) -> bool:
-    """Whether a point before a line's start is no station on it: it lies further off than the line is long, or aside."""
+    """Whether a point before a line's start is no station on it: it lies aside, or over a line's length away."""
     course, offset = line[min(SHORTEST, line.size - 1)] - line[0], line[0] - point
     if abs(offset) > abs(line - line[0]).max():
         return True
@@ -200,4 +216,5 @@ def tidy_readings(readings: Readings) -> tuple[Readings, Tally]:
             if sensor:
                 spare += 1
                 line[rows[own]] = spare
+    tally.kept = np.flatnonzero(kept)
     return replace(readings, east=points.real, north=points.imag, line=line).take(kept), tally

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Callable
 
 import numpy as np
@@ -41,10 +41,7 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     dummies: set[float] = field(default_factory=set)
-
-    def add(self, other: Tally) -> None:
-        self.counts += other.counts
-        self.dummies |= other.dummies
+    kept: np.ndarray | None = None  # where readings were left out: the index that each of the others had
 
     def note(self, kinds: np.ndarray, values: np.ndarray) -> None:
         """Count the result of `Screen.kinds`."""
@@ -161,7 +158,7 @@ def screen_line(
 ) -> tuple[np.ndarray, Tally]:
     """Readings in nT with NaN in place of those that are no measurement, and a count of them.
 
-    Readings are in order along their `line`, and the lines follow each other. `distance` may be complex, for a position.
+    Readings are in order along their `line`, and the lines follow each other. `distance` may be a complex position.
     """
     values, tally = np.where(np.isfinite(values), values, np.nan), Tally()
     known = np.flatnonzero(values == values)
@@ -185,13 +182,14 @@ def screen_readings(readings: Readings) -> tuple[Readings, Tally]:
     order = np.argsort(readings.line, kind="stable")
     places = (readings.east + 1j * readings.north)[order]
     values, tally = screen_line(readings.value[order], places, readings.line[order])
-    return readings.take(np.sort(order[values == values])), tally
+    tally.kept = np.sort(order[values == values])
+    return readings.take(tally.kept), tally
 
 
 def without_spikes(values: np.ndarray) -> np.ndarray:
-    """An array with NaN in place of its spikes, bursts and fringes."""
+    """Part of a grid, at any cell size, with NaN in place of its spikes and bursts."""
     texture = cliffs.texture_of([values], np.unique(values[values == values]))
-    return np.where(np.logical_or(*cliffs.excursions(values, np.zeros(values.shape, bool), texture)), np.nan, values)
+    return np.where(cliffs.excursions(values, np.zeros(values.shape, bool), texture)[0], np.nan, values)
 
 
 class ScreenedCells:
@@ -217,7 +215,7 @@ class ScreenedCells:
         self._gaps: dict[int, bytes] = {}
         self._customary, self._magnetic = customary, magnetic
         patches = []
-        for window in _sample(shape):
+        for window in census_windows(shape):
             poll()
             patches.append(read(*window))
         self.screen = take_census(patches, customary, magnetic=magnetic)
@@ -256,10 +254,10 @@ class ScreenedCells:
         if not np.isin(ends, np.setdiff1d(self._customary, self.screen.dummies)).any():
             return self.screen
         missed = customary_dummies(np.unique(values[np.abs(values) < HUGE]), self._customary).tolist()
-        return Screen((*self.screen.dummies, *missed), self.screen.lowest, self.screen.limits, self.screen.texture)
+        return replace(self.screen, dummies=(*self.screen.dummies, *missed))
 
 
-def _sample(shape: tuple[int, int]) -> list[Block]:
+def census_windows(shape: tuple[int, int]) -> list[Block]:
     """The windows of a grid's census."""
     if shape[0] * shape[1] <= SAMPLE:
         return [(slice(None), slice(None))]

@@ -9,7 +9,6 @@ from ..survey.resample import block_mean
 
 RIM = 4  # cells of a gap that are solved at each level; the rest comes from the coarser one
 TENSION = 0.05  # weight of slope against curvature: enough to stop a fill from overshooting in a wide gap
-SPIKE = 8.0  # times the range of its neighbours; the peak of a sphere half a cell deep stands out less
 SWEEPS = 24  # conjugate-gradient steps, about what a rim of that width needs
 
 
@@ -32,16 +31,6 @@ def remove_plane(values: np.ndarray) -> np.ndarray:
     """The values less their least-squares plane. Gaps stay NaN."""
     rows, columns = (np.linspace(-1, 1, size) for size in values.shape)
     return values - plane_from(plane_moments(values, rows, columns), rows, columns)
-
-
-def without_spikes(values: np.ndarray) -> np.ndarray:
-    """The values with NaN in place of single wild cells, which no source below the sensor can make."""
-    ring = np.ones((3, 3), bool)
-    ring[1, 1] = False
-    high = ndimage.maximum_filter(np.nan_to_num(values, nan=-np.inf), footprint=ring, mode="mirror")
-    low = ndimage.minimum_filter(np.nan_to_num(values, nan=np.inf), footprint=ring, mode="mirror")
-    surrounded = ndimage.correlate((values == values).astype(int), ring, mode="constant") >= 5
-    return np.where(surrounded & (np.maximum(values - high, low - values) > SPIKE * (high - low)), np.nan, values)
 
 
 def resolution(values: np.ndarray) -> float:

@@ -144,7 +144,7 @@ def _raster(run: Run, path: Path) -> _Import:
     if dataset.RasterCount > 1:
         run.warn(tr("{name} has several bands. Only the first is imported.").format(name=path.name))
     source, context = RasterSource(str(path), path.name, crs), run.context.transformContext()
-    raster = open_raster(source, transform_context=context, warn=run.warn, poll=run.poll)
+    raster = open_raster(source, transform_context=context, warn=run.warn, poll=run.poll, magnetic=False)
     frame = raster.frame
     pieces = ((*block, raster.grid.read(*block)) for block in blocks(frame.shape, READ))
     return _Import(

@@ -5,9 +5,9 @@ Cells come straight from GDAL, never through QGIS, which resamples a rotated or 
 
 from __future__ import annotations
 
-import math
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Callable
 
@@ -22,20 +22,20 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.formats import gxf
-from ...core.formats.geosoft import is_geosoft_grid
+from ...core.formats.units import Quantity
 from ...core.survey.blocks import READ, blocks
+from ...core.survey.dummies import SINGLE
 from ...core.survey.grid import Grid
+from ...core.survey.screening import HUGE, ScreenedCells, census_windows
 from ..i18n import tr
-from .destination import open_dataset, quiet_gdal
-from .dummies import HUGE, undeclared_dummies
+from .destination import quiet_gdal
 from .frame import Frame
+from .quantity import factor_to_nanoteslas
+from .raster_files import damaged, metadata_of, open_file, quantity_in
+from .screening import report
 
 CACHE = 64 << 20  # bytes of a raster's blocks that GDAL may keep; left alone it takes a twentieth of all memory
-SAMPLE = 1 << 21  # cells searched for undeclared dummies: the whole of most surveys
-PATCHES = 9  # along each side of a larger raster, reaching its edges, where dummies mostly are
-RAW_DRIVERS = ("ENVI", "ERS", "EHdr", "GenBin", "PAux", "RRASTER")
-NAMED = 4  # dummies listed in a warning
+AT_ONCE = 1 << 22  # cells that are screened on opening, in under a second; a larger grid is screened as it is read
 COLOURS = (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand, gdal.GCI_PaletteIndex, gdal.GCI_AlphaBand)
 
 
@@ -47,6 +47,7 @@ class RasterSource:
     name: str
     crs: QgsCoordinateReferenceSystem | None = None  # the layer's own, which wins over the file's
     gaps: dict[int, list[tuple[float, float]]] = field(default_factory=dict)  # the user's no-data ranges, by band
+    undeclared: tuple[int, ...] = ()  # bands whose own no-data value the user has switched off
 
     @classmethod
     def of(cls, layer: QgsRasterLayer | RasterSource | str | Path) -> RasterSource:
@@ -61,11 +62,10 @@ class RasterSource:
         if "|" in uri and not os.path.exists(uri):  # QGIS's own options follow the path
             uri = QgsProviderRegistry.instance().decodeUri("gdal", uri)["path"]
         provider = layer.dataProvider()
-        gaps = {
-            band: [(span.min(), span.max()) for span in provider.userNoDataValues(band)]
-            for band in range(1, layer.bandCount() + 1)
-        }
-        return cls(uri, layer.name(), QgsCoordinateReferenceSystem(layer.crs()), gaps)
+        bands = range(1, layer.bandCount() + 1)
+        gaps = {band: [(span.min(), span.max()) for span in provider.userNoDataValues(band)] for band in bands}
+        off = tuple(b for b in bands if provider.sourceHasNoDataValue(b) and not provider.useSourceNoDataValue(b))
+        return cls(uri, layer.name(), QgsCoordinateReferenceSystem(layer.crs()), gaps, off)
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,13 @@ class Raster:
     name: str
     frame: Frame
     grid: Grid
+    metadata: dict[str, str] = field(default_factory=dict)  # GDAL's items, such as LINE_SPACING
+    quantity: Quantity = field(default_factory=Quantity)  # what the file and the layer's name say that it holds
 
 
 def open_frame(source: RasterSource, context: QgsCoordinateTransformContext | None = None) -> Frame:
     """The lattice of a raster whose values do not matter."""
-    return _frame(_open(source), source, context)
+    return _frame(open_file(source.uri, source.name), source, context)
 
 
 def open_raster(
@@ -89,10 +91,15 @@ def open_raster(
     transform_context: QgsCoordinateTransformContext | None = None,
     warn: Callable[[str], None] | None = None,
     poll: Callable[[], None] = lambda: None,
+    magnetic: bool = True,
 ) -> Raster:
-    """One band in nT, within an extent if one is given. `poll` is called between reads, and may raise to cancel."""
-    source = RasterSource.of(layer)
-    dataset = _open(source)
+    """One band in nT, with NaN for all that is no measurement, within an extent if one is given.
+
+    `poll` is called between reads, and may raise to cancel. A band that is not `magnetic` keeps its unit, and loses
+    only its dummies.
+    """
+    source, warn = RasterSource.of(layer), warn or (lambda message: None)
+    dataset = open_file(source.uri, source.name, poll)
     _check_band(dataset, band, source.name)
     frame = _frame(dataset, source, transform_context)
     rows, columns = (slice(0, size) for size in frame.shape)
@@ -100,68 +107,62 @@ def open_raster(
         rows, columns = frame.covering(extent, extent_crs or frame.crs)
         frame = frame.window(rows, columns)
     cells = BandCells(dataset, band, (rows, columns), source)
-    grid = Grid(cells, frame.mesh)
-    met = cells.find_dummies(poll)
-    if met and warn:
-        message = tr("Cells of {values} are taken as gaps, though the file does not declare them as no data.")
-        warn(message.format(values=", ".join(f"{value:.8g}" for value in met)))
+    quantity = quantity_in(dataset, band, source.name, Path(source.uri).stem)
+    if magnetic:
+        windows = census_windows(frame.shape)
+        sample = np.concatenate([cells[window].ravel()[::7] for window in windows[:: len(windows) // 9 + 1]])
+        cells.factor = factor_to_nanoteslas(quantity, source.name, sample, warn)
+    screened = ScreenedCells(
+        cells.read,
+        frame.shape,
+        partial(report, warn=warn),
+        customary=cells.scaled(SINGLE),
+        magnetic=magnetic,
+        poll=poll,
+    )
+    grid, filled = Grid(screened, frame.mesh), False
     for block in blocks(frame.shape, READ):
-        poll()
-        if not np.isnan(cells[block]).all():
-            return Raster(source.name, frame, grid)
+        if not filled or frame.shape[0] * frame.shape[1] <= AT_ONCE:
+            poll()
+            filled |= not np.isnan(screened[block]).all()
+    if filled:
+        return Raster(source.name, frame, grid, metadata_of(dataset, band), quantity)
     raise InputError(tr("All cells of “{name}” are empty. Check the band and the extent.").format(name=source.name))
 
 
 class BandCells:
-    """A window of a band that reads like an array: scaled, with NaN in every kind of gap."""
+    """A window of a band that reads like an array: scaled, with NaN in the gaps that are declared."""
 
     def __init__(self, dataset: gdal.Dataset, band: int, window: tuple[slice, slice], source: RasterSource) -> None:
         self.dataset, self.band, self.name = dataset, dataset.GetRasterBand(band), source.name
         self.first = window[0].start, window[1].start
         self.shape = window[0].stop - window[0].start, window[1].stop - window[1].start
         self.scale, self.offset = self.band.GetScale() or 1.0, self.band.GetOffset() or 0.0
-        self.declared = self.band.GetNoDataValue()
-        self.masked = bool(self.band.GetMaskFlags() & gdal.GMF_PER_DATASET)
+        self.factor = 1.0  # from the band's unit to the one that is wanted
+        self.declared = None if band in source.undeclared else self.band.GetNoDataValue()
+        others = (dataset.GetRasterBand(other) for other in range(1, dataset.RasterCount + 1) if other != band)
+        # GDAL takes an alpha band for a mask only if it holds whole numbers of 8 or 16 bits.
+        self.masks = [other for other in others if other.GetColorInterpretation() == gdal.GCI_AlphaBand]
+        if self.band.GetMaskFlags() & gdal.GMF_PER_DATASET:
+            self.masks.append(self.band.GetMaskBand())
         self.ranges = source.gaps.get(band, [])
-        self.dummies: list[float] = []
         self.cached = 0
 
     def __getitem__(self, window: tuple[slice, slice]) -> np.ndarray:
-        stored, gaps = self._stored(*window)
-        values = self._scaled(stored)
-        gaps |= ~(np.abs(values) < HUGE)
-        if not gaps.all():
-            known = stored[~gaps]
-            low, high = float(known.min()), float(known.max())
-            for dummy in self.dummies:
-                if low <= dummy <= high:
-                    gaps |= stored == stored.dtype.type(dummy)
-        values[gaps] = np.nan
+        values = self.read(*window)
+        values[np.abs(values) >= HUGE] = np.nan
         return values
 
-    def find_dummies(self, poll: Callable[[], None]) -> list[float]:
-        """Settle which undeclared values are gaps, and return those that were met."""
-        spans = [[slice(None)], [slice(None)]]
-        if self.shape[0] * self.shape[1] > SAMPLE:
-            side = math.isqrt(SAMPLE) // PATCHES
-            starts = [
-                np.unique(np.linspace(0, max(n - side, 0), min(PATCHES, n // side + 1), dtype=int)) for n in self.shape
-            ]
-            spans = [[slice(start, start + side) for start in axis.tolist()] for axis in starts]
-        patches = []
-        for rows in spans[0]:
-            for columns in spans[1]:
-                poll()
-                stored, gaps = self._stored(rows, columns)
-                patches.append(stored[~gaps & np.isfinite(stored)])
-        sample = np.concatenate(patches)
-        huge = np.abs(self._scaled(sample)) >= HUGE
-        self.dummies = undeclared_dummies(sample[~huge])
-        return np.unique(sample[huge | np.isin(sample, self.dummies)])[:NAMED].tolist()
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        """A window that still holds its huge dummies, to be counted."""
+        stored, gaps = self._stored(rows, columns)
+        values = self.scaled(stored)
+        values[gaps | np.isinf(values)] = np.nan
+        return values
 
-    def _scaled(self, stored: np.ndarray) -> np.ndarray:
+    def scaled(self, stored: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            return stored.astype(float) * self.scale + self.offset
+            return stored.astype(float) * (self.scale * self.factor) + self.offset * self.factor
 
     def _stored(self, rows: slice, columns: slice) -> tuple[np.ndarray, np.ndarray]:
         """The values as the file stores them, and where it or the user declares a gap."""
@@ -169,12 +170,14 @@ class BandCells:
         if not (down and across):
             return np.empty((len(down), len(across))), np.empty((len(down), len(across)), bool)
         stored = self._read(self.band, down, across)
-        gaps = self._read(self.band.GetMaskBand(), down, across) == 0 if self.masked else np.zeros(stored.shape, bool)
+        gaps = np.zeros(stored.shape, bool)
+        for mask in self.masks:
+            gaps |= ~(self._read(mask, down, across) > 0)
         if self.declared is not None:
             with np.errstate(over="ignore"):
                 gaps |= stored == (stored.dtype.type(self.declared) if stored.dtype.kind == "f" else self.declared)
         for low, high in self.ranges:  # QGIS leaves an open end as NaN
-            values = self._scaled(stored).astype(np.float32)
+            values = (self.scaled(stored) / self.factor).astype(np.float32)
             gaps |= ~(values < np.float32(low)) & ~(values > np.float32(high))
         return stored, gaps
 
@@ -190,59 +193,13 @@ class BandCells:
                 except RuntimeError:
                     part = None
                 if part is None:
-                    raise _damaged(self.name, gdal.GetLastErrorMsg())
+                    raise damaged(self.name, gdal.GetLastErrorMsg())
             parts.append(part)
             self.cached += count * row_bytes
             if self.cached > CACHE:
                 self.dataset.FlushCache()
                 self.cached = 0
         return parts[0] if len(parts) == 1 else np.vstack(parts)
-
-
-def _damaged(name: str, reason: str) -> InputError:
-    message = tr("“{name}” is truncated or damaged ({reason}). Copy or export it again.")
-    return InputError(message.format(name=name, reason=reason.strip().rstrip(".")))
-
-
-def _open(source: RasterSource) -> gdal.Dataset:
-    dataset = open_dataset(source.uri, gdal.OF_RASTER)
-    if dataset is None and is_geosoft_grid(source.uri):
-        message = tr("{path} is a Geosoft grid. Convert it with MagWavelet's “Import grid” (importgrid) first.")
-        raise InputError(message.format(path=source.uri))
-    if dataset is None:
-        message = tr(
-            "{path} cannot be opened as a raster: it is missing, truncated, or in a format that QGIS does not read. "
-            "Copy it again or, if it is XYZ text, convert it with “Import grid” (importgrid)."
-        )
-        raise InputError(message.format(path=source.uri))
-    if not dataset.RasterCount:
-        message = tr("“{name}” holds several grids. Add the one you want to the project, or give one of: {names}")
-        raise InputError(
-            message.format(name=source.name, names=", ".join(name for name, _ in dataset.GetSubDatasets()))
-        )
-    _check_length(dataset, source.name)
-    return dataset
-
-
-def _check_length(dataset: gdal.Dataset, name: str) -> None:
-    """GDAL reads the missing end of a raw, GXF or classic netCDF file as zeros, with no error."""
-    driver, files = (
-        dataset.GetDriver().ShortName,
-        [file for file in dataset.GetFileList() or () if os.path.isfile(file)],
-    )
-    cells = dataset.RasterXSize * dataset.RasterYSize * dataset.RasterCount
-    if driver == "GXF" and files and gxf.is_truncated(Path(files[0]), cells):
-        raise _damaged(name, tr("it is shorter than its header says"))
-    if driver not in (*RAW_DRIVERS, "netCDF") or not files:
-        return
-    with open(files[0], "rb") as file:
-        start = file.read(3)
-    plain = start == b"CDF" if driver == "netCDF" else not start.startswith(b"\x1f\x8b")  # others are compressed
-    needed = cells * gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8
-    # An ER Mapper header may point at another raster, compressed as it likes; raw cells have no extension.
-    plain &= driver != "ERS" or any(Path(file) == Path(files[0]).with_suffix("") for file in files)
-    if plain and max(map(os.path.getsize, files)) < needed:
-        raise _damaged(name, tr("it is shorter than its header says"))
 
 
 def _check_band(dataset: gdal.Dataset, number: int, name: str) -> None:

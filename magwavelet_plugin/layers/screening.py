@@ -13,7 +13,7 @@ NAMED = 4  # dummies listed in a warning
 def report(tally: Tally, warn: Callable[[str], None]) -> None:
     """One warning for each kind of fault that was met, with its count."""
     messages = {
-        "dummy": tr("Dummies of {values}, which the file does not declare as no data, are taken as gaps: {count}."),
+        "dummy": tr("Values of {values}, a dummy that the file does not declare, are taken as gaps: {count}."),
         "dropout": tr("Dropouts, with almost none of the main field that the rest hold, are taken as gaps: {count}."),
         "clipped": tr(
             "Values at the limit of a clipped or saturated range are taken as gaps: {count}. The peaks are missing, "

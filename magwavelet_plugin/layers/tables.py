@@ -35,9 +35,11 @@ from ...core.formats.delimited import read_delimited
 from ...core.formats.numbers import as_text
 from ...core.formats.survey import Survey, read_survey
 from ...core.formats.text import Warn
+from ...core.formats.units import quantity_of
 from ...core.progress import Progress, part
 from .. import compat
 from ..i18n import tr
+from .quantity import factor_to_nanoteslas
 
 UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 SHEETS = (".xlsx", ".xls", ".ods")
@@ -73,6 +75,14 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """A column as floats, with NaN where it is empty or holds a dummy."""
         return self.columns.numbers(self.find(name))
+
+    def nanoteslas(self, name: str) -> np.ndarray:
+        """A column of the magnetic field, converted where it states another unit. The log hears if it is no field."""
+        name, values = self.find(name), self.numbers(name)
+        if np.isnan(values).all():
+            raise InputError(tr("The field “{name}” holds no numbers. Choose another.").format(name=name))
+        quantity = quantity_of(self.columns.unit(name), name)
+        return values * factor_to_nanoteslas(quantity, name, values, self.columns.warn)
 
     def metres(self, name: str) -> np.ndarray:
         """A column of lengths, converted where its name gives another unit."""

@@ -18,8 +18,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from ....core.survey.screening import HUGE
 from ...palette import ANOMALY_RAMP, ANOMALY_STOPS, MODULUS_RAMP, PHASE_RAMP, colour_limit
-from ..dummies import HUGE
 
 PEAKS = 0.05  # percent of a modulus beyond its ramp: its peaks mark the sources, so few may be flattened
 SAMPLE = 400  # cells along a side: enough for a percentile, and quick on a raster of any size

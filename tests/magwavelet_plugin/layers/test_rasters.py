@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from magwavelet.core import InputError
+from magwavelet.core.survey import screening
 from magwavelet.magwavelet_plugin.layers import rasters
 from magwavelet.magwavelet_plugin.layers.frame import WGS84, Frame, transform_points
 from magwavelet.magwavelet_plugin.layers.rasters import open_raster
@@ -88,7 +89,7 @@ def test_undeclared_dummies_are_gaps(tmp_path, dummy, kind):
 
 
 def test_dummies_outside_the_sample_are_gaps_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(rasters, "SAMPLE", 100)
+    monkeypatch.setattr(screening, "SAMPLE", 100)
     monkeypatch.setattr(rasters, "CACHE", 500)
     values = VALUES.copy()
     values[17, 23] = -99999
