@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..shapes.solid import LONG, Geometry, Solid
+from ..shapes.geometry import DEPTH, HEIGHT, LONG, Geometry
+from ..shapes.shape import TALL
+from ..shapes.solid import Solid
 from .choose import LENIENT, PENALTY, score
-from .families import DEPTH, HEIGHT, TALL, Hypothesis, anchor_of
+from .families import Hypothesis
 from .marquardt import Fit, Problem, fit
 from .window import LEAST_EXTENT, Window
 
@@ -44,11 +46,11 @@ class Finding:
     @property
     def depth(self) -> float:
         """Below the sensor, of the point that stands for this shape."""
-        return self.geometry.top + anchor_of(self.solid.shape) * self.geometry.height
+        return self.geometry.top + self.solid.kind.anchor * self.geometry.height
 
     def depth_sd(self) -> float:
         """The formal error of `depth`."""
-        return _sd_at(self.covariance, anchor_of(self.solid.shape))
+        return _sd_at(self.covariance, self.solid.kind.anchor)
 
 
 def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
@@ -85,9 +87,7 @@ def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
     )
     if other is not None:
         moved = fit(other, [h], steps=10).hypothesis.geometry
-        finding = replace(
-            finding, weighting_spread=abs(moved.top + anchor_of(solid.shape) * moved.height - finding.depth)
-        )
+        finding = replace(finding, weighting_spread=abs(moved.top + solid.kind.anchor * moved.height - finding.depth))
     return finding
 
 
@@ -118,11 +118,11 @@ def clarity(result: Fit, which: int = 0) -> float:
 
 def _apart(rival: Fit, finding: Finding) -> float:
     """How far off a rival puts the reported point. Another shape adds its own error there, which may be large."""
-    g, shape = rival.hypothesis.geometry, finding.solid.shape
-    gap = _same_point(g, shape, finding.geometry) - finding.depth
-    if rival.hypothesis.shape == shape:
+    g, anchor = rival.hypothesis.geometry, finding.solid.kind.anchor
+    gap = _same_point(g, anchor, finding.geometry) - finding.depth
+    if rival.hypothesis.shape == finding.solid.shape:
         return gap
-    return math.hypot(gap, _sd_at(rival.covariances()[0], anchor_of(shape) * (g.height < TALL * g.top)))
+    return math.hypot(gap, _sd_at(rival.covariances()[0], anchor * (g.height < TALL * g.top)))
 
 
 def _sd_at(covariance: np.ndarray, anchor: float) -> float:
@@ -132,9 +132,9 @@ def _sd_at(covariance: np.ndarray, anchor: float) -> float:
     return math.sqrt(max(along @ covariance @ along, 0.0))
 
 
-def _same_point(rival: Geometry, shape: str, chosen: Geometry) -> float:
+def _same_point(rival: Geometry, anchor: float, chosen: Geometry) -> float:
     """The rival's depth at the point that the chosen shape reports."""
-    if anchor_of(shape):
+    if anchor:
         return rival.top + min(rival.height, TALL * rival.top) / 2
     return rival.top if rival.height else rival.top - min(chosen.height, rival.top) / 2
 

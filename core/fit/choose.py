@@ -10,8 +10,9 @@ from typing import Callable
 import numpy as np
 
 from ..shapes.body import SHAPES
-from ..shapes.solid import Geometry
-from .families import FAMILIES, NO_HOLDS, Holds, Hypothesis
+from ..shapes.geometry import Geometry
+from ..shapes.registry import KINDS
+from .families import NO_HOLDS, Holds, Hypothesis
 from .marquardt import Fit, Problem, fit
 from .starts import Guess, variants
 
@@ -35,10 +36,15 @@ class Choices:
     holds: Holds = NO_HOLDS
     level: float = 0.0  # the elevation from which its depths count
 
+    @property
+    def limited(self) -> bool:
+        """Whether the interpreter has ruled out a simple shape, whose name the others then must not take."""
+        return any(name not in self.shapes and not kind.outlined for name, kind in KINDS.items())
+
     def hypothesis(self, family: str, geometry: Geometry) -> Hypothesis:
         """With the freest magnetization allowed."""
         direction = self.field if self.direction is None and self.magnetization == "induced" else self.direction
-        strict = set(self.shapes) != set(SHAPES) and family in self.shapes
+        strict = self.limited and family in self.shapes
         return Hypothesis(family, geometry, self.field, direction, strict, self.holds, self.level)
 
 
@@ -46,11 +52,11 @@ def score(result: Fit, penalty: float = PENALTY) -> float:
     """Lower is better. The priors keep an unresolved size from running away; the penalty pays for it."""
     total = result.cost + penalty * result.unknowns
     for h, solid in zip(result.hypotheses, result.solids):
-        family = FAMILIES[h.family]
+        family = h.kind
         total -= penalty * family.spared * (h.shape == h.family and h.geometry.long == family.long)
-        if h.direction is not None and h.family != "contact" and solid.magnetization @ h.direction < 0:
+        if h.direction is not None and not family.face and solid.magnetization @ h.direction < 0:
             total += REVERSED
-        if min(h.geometry.length, h.geometry.width) > WIDEST * h.geometry.reach and not h.strict:
+        if min(h.geometry.length, h.geometry.width) > WIDEST * h.geometry.reach and not (h.strict or family.outlined):
             total += result.cost
     return total
 
@@ -77,23 +83,22 @@ def choose(problem: Problem, choices: Choices, known: Hypothesis, poll: Callable
         if key not in fits or score(result) < score(fits[key]):
             fits[key] = result
 
-    guesses = [(known.family, known.geometry)]
-    guesses += [g for g in variants(known.geometry, set(choices.shapes) != set(SHAPES)) if g != guesses[0]]
-    for family, geometry in guesses:
-        if family in choices.shapes:
-            attempt(choices.hypothesis(family, geometry))
+    own = [(known.family, known.geometry)] * (known.family in choices.shapes)
+    simple = [name for name in choices.shapes if not KINDS[name].outlined]  # an outline has to be grown first
+    others = variants(known.geometry, simple or choices.shapes * (not own), choices.limited)
+    for guess in [*own, *(guess for guess in others if guess not in own)]:
+        attempt(choices.hypothesis(*guess))
     if choices.magnetization == "auto" and choices.direction is None:
         least = min(f.cost for f in fits.values())
         for free in sorted(fits.values(), key=score):
             if free.cost < least + CONTENDER:
                 attempt(replace(free.hypothesis, direction=choices.field))
-                if free.hypothesis.family == "dyke":  # dip and direction trade off, so the free dip may be far out
+                if free.hypothesis.kind.dips:  # dip and direction trade off, so the free dip may be far out
                     turned = _dip_for_induction(free)
                     attempt(replace(free.hypothesis, direction=choices.field, geometry=turned))
-    if any(f.hypothesis.shape == "dyke" for (family, _), f in fits.items() if family == "dyke"):
-        # A dyke taken as upright would claim a dip that was never measured.
-        fits = {key: f for key, f in fits.items() if key[0] == "dyke" or f.hypothesis.shape != "dyke"}
-    return sorted(fits.values(), key=score)
+    # A dyke taken as upright would claim a dip that was never measured.
+    dipping = {h.family for h in (f.hypothesis for f in fits.values()) if h.kind.dips and h.shape == h.family}
+    return sorted((f for key, f in fits.items() if key[0] in dipping or f.hypothesis.shape not in dipping), key=score)
 
 
 def _dip_for_induction(free: Fit) -> Geometry:

@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..shapes.solid import Geometry, Solid, kernel_of
+from ..shapes.geometry import COT, Geometry
+from ..shapes.solid import Solid
 from .descent import STEPS, damped_step, descend, solve
-from .families import COT, Chart, Hypothesis, Limits
+from .families import Chart, Hypothesis, Limits
 from .noise import Weighting
 from .window import Window
 
@@ -42,8 +43,8 @@ class _Body:
     def __init__(self, hypothesis: Hypothesis, geometry: Geometry, window: Window) -> None:
         self.hypothesis, self.geometry = hypothesis, geometry
         self.along, self.across = geometry.offsets(window.east, window.north)
-        self.rise = 0.0 if window.up is None else window.up - hypothesis.level
-        self.kernel = kernel_of(hypothesis.family, geometry, self.along, self.across, self.rise)
+        self.top = geometry.top if window.up is None else window.up + (geometry.top - hypothesis.level)
+        self.kernel = hypothesis.kind.kernel(self.along, self.across, self.top, geometry)
         self.axes = geometry.axes()
         self.field = self.axes @ hypothesis.field
         self.weights = self.kernel.weights(self.field)
@@ -51,21 +52,21 @@ class _Body:
         if hypothesis.direction is not None:
             self.basis = (self.axes @ hypothesis.direction)[None]
         else:
-            self.basis = np.eye(3)[1:] if hypothesis.family == "contact" else np.eye(3)
+            self.basis = np.eye(3)[1:] if hypothesis.kind.face else np.eye(3)
         self.design = self.basis @ self.weights @ self.kernel.terms
 
     def slopes(self, amounts: np.ndarray, dips: bool) -> np.ndarray:
-        """The anomaly's derivatives with respect to the geometry's eight numbers."""
+        """The anomaly's derivatives with respect to the geometry's eight numbers, and to its lobes."""
         m, f, terms = amounts @ self.basis, self.field, self.kernel.terms
         own = self.kernel.slopes(m @ self.weights)
-        out = np.zeros((8, own.shape[1]))
-        out[:2], out[2:6] = self.axes[:2, :2].T @ own[:2], own[2:]
+        out = np.zeros((len(own) + 2, own.shape[1]))
+        out[:2], out[2:6], out[8:] = self.axes[:2, :2].T @ own[:2], own[2:6], own[6:]
         # Turning the body turns the stations, the main field and the magnetization the other way in its frame.
         turned = m @ self.kernel.weights(np.array([f[1], -f[0], 0])) + np.array([m[1], -m[0], 0]) @ self.weights
         out[6] = own[1] * self.along - own[0] * self.across + turned @ terms
         if dips:
             sheared = self.geometry._replace(cot=self.geometry.cot + DIP_STEP)
-            kernel = kernel_of(self.hypothesis.family, sheared, self.along, self.across, self.rise)
+            kernel = self.hypothesis.kind.kernel(self.along, self.across, self.top, sheared)
             out[7] = (m @ kernel.weights(f) @ kernel.terms - amounts @ self.design) / DIP_STEP
         return out
 
@@ -87,7 +88,7 @@ class Fit:
             size = normal[span, span].trace() + 1e-200
             normal[span, span] += size * (RIDGE if len(body.basis) > 1 else 1e-12) * np.eye(len(body.basis))
             strength = body.hypothesis.holds.strength
-            if strength is not None and len(body.basis) == 1 and body.hypothesis.family != "sphere":
+            if strength is not None and len(body.basis) == 1 and not body.hypothesis.kind.point:
                 normal[span, span] += 1e9 * size  # a stiff spring holds it
                 right[span] += 1e9 * size * strength
             self._spans.append(span)
@@ -155,7 +156,7 @@ class Fit:
         # A parameter that nothing fixes, such as the strike of a square, gets a spread of ten of its units.
         spread = np.linalg.pinv(curvature + 0.01 * np.eye(len(curvature)), hermitian=True)
         body, own, span = self._bodies[which], self._parameter_spans()[which], self._spans[which]
-        slopes, frame = self.charts[which].slopes(body.geometry), body.basis @ body.axes
+        slopes, frame = self.charts[which].slopes(body.geometry)[:8], body.basis @ body.axes
         amounts = (np.linalg.inv(self._normal) + follow @ spread @ follow.T)[span, span]
         return slopes @ spread[own, own] @ slopes.T, frame.T @ amounts @ frame
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..fit.appraise import Finding
 from ..fit.choose import CONTENDER
-from ..fit.families import COT, DEPTH, HEIGHT, LENGTH, STRIKE, WIDTH
 from ..fit.marquardt import fit
 from ..fit.rating import rate
 from ..shapes.body import Body
+from ..shapes.geometry import COT, DEPTH, SIDES, STRIKE, Geometry
 from ..shapes.solid import Site
 from ..source import Source
 from ..survey.field import angle_between
@@ -95,7 +95,7 @@ def _wavelet_fields(measures: Measures, member: Member, site: Site) -> dict[str,
 def _diameter(member: Member, site: Site, assumed: float | None, notes: list[str]) -> float | None:
     """A sphere's diameter, where a held size or a magnetization gives it."""
     finding, holds = member.finding, member.choices.holds
-    if finding.solid.shape != "sphere":
+    if not finding.solid.kind.point:
         return None
     if holds.diameter is not None:
         return holds.diameter / site.scale
@@ -133,16 +133,16 @@ def _ends_seen(scene: Scene, finding: Finding) -> tuple[bool, bool]:
 
 def _sizes(finding: Finding, body: Body, sized: bool, seen: tuple[bool, bool], notes: list[str]) -> dict[str, Any]:
     g = finding.geometry
-    if body.shape == "sphere":
+    if body.kind.point:
         fixed = [sized] * 3
         if not sized:
             notes.append("only the moment is fixed, not the size or the magnetization")
     else:
         spread = CALIBRATION * np.sqrt(np.maximum(finding.covariance.diagonal(), 0))
-        fixed = [spread[slot] < RESOLVED * g[slot] and ok for slot, ok in zip((LENGTH, WIDTH, HEIGHT), (*seen, True))]
+        fixed = [spread[slot] < RESOLVED * size and ok for slot, size, ok in zip(SIDES, g[3:6], (*seen, True))]
         vertical = "base" if body.depth == body.top else "thickness"
         names = [name for name, ok in zip(("length", "width", vertical), fixed) if not ok]
-        if body.shape == "contact":
+        if body.kind.face:
             names.remove("width")
         if names:
             notes.append(f"{', '.join(names)} unresolved")
@@ -158,12 +158,12 @@ def _sizes(finding: Finding, body: Body, sized: bool, seen: tuple[bool, bool], n
 def _attitude(finding: Finding, body: Body, notes: list[str]) -> dict[str, Any]:
     h = finding.hypothesis
     spread = CALIBRATION * np.degrees(np.sqrt(np.maximum(finding.covariance.diagonal(), 0)))
-    has_strike = STRIKE in h.holds.slots or (h.family not in ("sphere", "pipe") and spread[STRIKE] < RESOLVED_ANGLE)
-    dips = COT in h.holds.slots or h.family == "dyke"
+    has_strike = STRIKE in h.holds.slots or (h.kind.strikes and spread[STRIKE] < RESOLVED_ANGLE)
+    dips = COT in h.holds.slots or h.kind.dips
     has_dip = dips and has_strike and spread[COT] / (1 + h.geometry.cot**2) < RESOLVED_ANGLE
-    if (dips and not has_dip) or body.shape == "contact":
+    if (dips and not has_dip) or body.kind.face:
         notes.append("dip unresolved")
-    if not has_strike and body.shape not in ("sphere", "pipe"):
+    if not has_strike and body.kind.strikes and not body.outline:
         notes.append("strike unresolved")
     return {
         "strike": body.strike if has_strike else None,
@@ -178,32 +178,30 @@ def _magnetization(member: Member, body: Body, site: Site, sizes: dict[str, Any]
     held = choices.direction is not None
     induced = finding.hypothesis.direction is not None and not held
     # Along a contact, and with its dip unknown, no direction can be measured.
-    measured = CALIBRATION * finding.direction_sd < RESOLVED_ANGLE and body.shape != "contact"
+    measured = CALIBRATION * finding.direction_sd < RESOLVED_ANGLE and not body.kind.face
     if held:
         notes.append("magnetization direction held")
     elif induced:
         notes.append("consistent with induced magnetization" if measured else "induced magnetization assumed")
-        if angle > 90 and body.shape != "contact":
+        if angle > 90 and not body.kind.face:
             notes.append("reversed, or less magnetic than its host")
     elif not measured:
         notes.append("magnetization direction unresolved")
     elif angle > REMANENT:
         notes.append("remanent")
     directed = held or induced or measured
-    along, across, down = (sizes[name] is not None for name in ("size_along", "size_cross", "size_vert"))
-    strength = along if body.shape == "sphere" else CALIBRATION * finding.strength_sd < RESOLVED and directed
-    if body.shape != "sphere" and not strength and choices.holds.strength is None:
+    fixed = [sizes[name] is not None for name in ("size_along", "size_cross", "size_vert")]
+    strength = all(fixed) if body.kind.point else CALIBRATION * finding.strength_sd < RESOLVED and directed
+    if not body.kind.point and not strength and choices.holds.strength is None:
         notes.append("magnetization unresolved")
     # A moment needs the sides that are long enough to show; a thin side trades with the magnetization.
-    moment = {"sphere": True, "plate": along and across, "cylinder": along, "pipe": down, "dyke": along and down}
+    moment = directed and all(ok or side in body.kind.thin for side, ok in zip(SIDES, fixed))
     return {
-        "mag": body.magnetization if strength or (choices.holds.strength and body.shape != "sphere") else None,
+        "mag": body.magnetization if strength or (choices.holds.strength and not body.kind.point) else None,
         "mag_inc": body.inclination if directed else None,
         "mag_dec": body.declination if directed else None,
         "rem_angle": angle if held or measured else None,
-        "moment": body.magnetization * body.volume
-        if directed and moment.get(body.shape, along and across and down)
-        else None,
+        "moment": body.magnetization * body.volume if moment else None,
     }
 
 
@@ -211,9 +209,7 @@ def assume_magnetization(scene: Scene, member: Member) -> None:
     """Where only a thin side times the magnetization is fixed, take the side that the user's value gives."""
     assumed, before = scene.settings.assumed_magnetization, member.finding
     h, strength = before.hypothesis, float(np.linalg.norm(before.solid.magnetization))
-    thin = {"plate": ("height",), "dyke": ("width",), "cylinder": ("width", "height"), "pipe": ("length", "width")}.get(
-        h.shape
-    )
+    thin = [Geometry._fields[side] for side in before.solid.kind.thin if side in h.kind.slots]
     if not assumed or not thin or h.holds.strength or CALIBRATION * before.strength_sd < RESOLVED:
         return
     g = h.geometry._replace(

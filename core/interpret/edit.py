@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..shapes.body import SHAPES, TOPPED, Body
+from ..shapes.body import Body
+from ..shapes.geometry import LENGTH
+from ..shapes.registry import shape_named
+from ..shapes.shape import ENDLESS, Shape
 from ..shapes.solid import Survey
 from ..source import HOLDABLE, Start
 
@@ -19,20 +23,6 @@ NUMBERS = (*HOLDABLE, "moment", "amplitude")  # the fields that a body is built 
 RELATIVE, ABSOLUTE = 2e-5, 2e-3
 PERIODS = {"strike": 180.0, "dip_dir": 360.0, "mag_dec": 360.0}
 LINKED = ({"depth", "depth_top", "depth_base", "size_vert"}, {"strike", "dip_dir"})  # each set says one thing twice
-
-# Sizes along, across and down, in depths below the sensor, for a row that gives none. The anomaly hardly depends on
-# one of ENDLESS or more; without any other, the magnetization alone does not say how strong the body is.
-ENDLESS = 10.0
-PROPORTIONS = {
-    "sphere": (0.5, 0.5, 0.5),
-    "block": (1.0, 1.0, 1.0),
-    "plate": (2.0, 2.0, 0.2),
-    "pipe": (0.4, 0.4, ENDLESS),
-    "dyke": (2 * ENDLESS, 0.25, ENDLESS),
-    "cylinder": (2 * ENDLESS, 0.3, 0.3),
-    "contact": (2 * ENDLESS, 0.0, ENDLESS),
-}
-EQUAL = {"sphere": (0, 1, 2), "pipe": (0, 1), "cylinder": (1, 2)}  # one of these sizes stands for the others
 
 
 @dataclass(frozen=True)
@@ -47,9 +37,7 @@ class Row:
     reported: str | None = None  # the shape that the row was written with
 
     def __post_init__(self) -> None:
-        if self.shape is not None and self.shape not in SHAPES:
-            raise InputError(f"Unknown shape {self.shape!r}. Use one of: {', '.join(SHAPES)}.")
-        flat = ("size_cross", "moment") if self._shape == "contact" else ()  # a face has no width, and so no volume
+        flat = ("size_cross", "moment") if self._kind.face else ()  # a face has no width, and so no volume
         for name in (*SIZES, "mag", "moment"):
             if self.values.get(name, 1) <= 0 and name in self.edits and name not in flat:
                 raise InputError(f"{name} must be above zero, not {self.values[name]:g}. Correct it or leave it empty.")
@@ -64,7 +52,7 @@ class Row:
         if self.stored is None:
             return dict(self.values)
         known = describe(self.stored)
-        periods = {**PERIODS, "strike": 360.0} if self.stored.shape == "contact" else PERIODS
+        periods = {**PERIODS, "strike": 360.0} if self.stored.kind.face else PERIODS
         return {
             name: value
             for name, value in self.values.items()
@@ -73,16 +61,24 @@ class Row:
 
     def body(self, survey: Survey) -> Body:
         """The body that the row stands for. Raises InputError if it says too little to compute an anomaly."""
+        return self._with_form(self._plain(survey))
+
+    def _with_form(self, body: Body) -> Body:
+        """An edited body with the stored outline or parts, changed as its own numbers were."""
+        return body if self.stored is None or self._rebuilt else carried(_upright(self.stored), body)
+
+    def _plain(self, survey: Survey) -> Body:
         body, sized = self._geometry(survey)
         values, edits = self.values, self.edits
         if self.stored is not None and not self._rebuilt:
             keeps_moment = "moment" in edits or ("moment" in values and "mag" not in values and edits.keys() & {*SIZES})
-            strength = values["moment"] / body.volume if keeps_moment and body.volume else body.magnetization
+            volume = self._with_form(body).volume
+            strength = values["moment"] / volume if keeps_moment and volume else body.magnetization
             return replace(body, magnetization=edits.get("mag", strength))
         if "mag" in values and sized:
             return replace(body, magnetization=values["mag"])
         if "moment" in values and body.volume:
-            if "mag" in values and body.shape == "sphere":
+            if "mag" in values and body.kind.point:
                 size = (6 * values["moment"] / values["mag"] / math.pi) ** (1 / 3)
                 body = replace(body, top=body.depth - size / 2, length=size, width=size, height=size)
             return replace(body, magnetization=values["moment"] / body.volume)
@@ -98,13 +94,13 @@ class Row:
         """The fields that a row with no stored body lacks, and that its anomaly depends on."""
         if self.stored is not None and not self._rebuilt:
             return []
-        shape = self._shape
+        shape = self._kind
         sizes = self._sizes(shape, self.values)
         if "depth_base" in self.values:
             sizes[2] = 1.0
-        lacking = [name for name, size in zip(SIZES, sizes) if size is None and shape != "sphere"]
+        lacking = [name for name, size in zip(SIZES, sizes) if size is None and not shape.point]
         lacking += ["shape"] * (self.shape is None and self.stored is None)
-        lacking += ["strike"] * (shape not in ("sphere", "pipe") and not self.values.keys() & {"strike", "dip_dir"})
+        lacking += ["strike"] * (shape.strikes and not self.values.keys() & {"strike", "dip_dir"})
         return lacking + [name for name in ("mag_inc", "mag_dec") if name not in self.values and self.stored is None]
 
     def start(self, survey: Survey, fixed: Collection[str] = ()) -> Start:
@@ -116,7 +112,7 @@ class Row:
         depth = self.values.get("depth", self.values.get("depth_top"))
         body = None
         if self.stored is not None or (depth is not None and self.values.keys() & {*SIZES, "depth_base", "strike"}):
-            body = self._geometry(survey)[0]
+            body = self._with_form(self._geometry(survey)[0])
         held = {name: self.values[name] for name in fixed if name in HOLDABLE and name in self.values}
         for group in LINKED:
             edited = held.keys() & group & self.edits.keys()
@@ -125,33 +121,34 @@ class Row:
         return Start(self.east, self.north, shape, depth, body, held, "position" in fixed)
 
     @property
-    def _shape(self) -> str:
+    def _kind(self) -> Shape:
         if self.stored is not None:
-            return self.shape or self.stored.shape
-        return self.shape or ("block" if len(self.values.keys() & {*SIZES}) > 1 else "sphere")
+            return shape_named(self.shape or self.stored.shape)
+        return shape_named(self.shape or ("block" if len(self.values.keys() & {*SIZES}) > 1 else "sphere"))
 
     @property
     def _rebuilt(self) -> bool:
         """Whether the stored body is of no use for its sizes, as its shape was changed."""
-        return self.stored is not None and self._shape != self.stored.shape
+        return self.stored is not None and self._kind is not self.stored.kind
 
     @staticmethod
-    def _sizes(shape: str, values: Mapping[str, float]) -> list[float | None]:
+    def _sizes(shape: Shape, values: Mapping[str, float]) -> list[float | None]:
         sizes = [values.get(name) for name in SIZES]
-        given = [size for size in (sizes[axis] for axis in EQUAL.get(shape, ())) if size]
-        for axis in EQUAL.get(shape, ()) if given else ():
-            if shape == "sphere" or sizes[axis] is None:
+        equal = [side - LENGTH for side in shape.equal]
+        given = [size for size in (sizes[axis] for axis in equal) if size]
+        for axis in equal if given else ():
+            if shape.point or sizes[axis] is None:
                 sizes[axis] = math.prod(given) ** (1 / len(given))
-        if shape == "contact":
+        if shape.face:
             sizes[1] = 0.0
         return sizes
 
     def _geometry(self, survey: Survey) -> tuple[Body, bool]:
         """The body but for its strength, and whether every size that matters to its anomaly was given."""
-        shape, edits, stored = self._shape, self.edits, self.stored
+        shape, edits, stored = self._kind, self.edits, self.stored
         if stored is not None and not self._rebuilt:
             body, sized = _upright(replace(stored, east=self.east, north=self.north)), True
-            sizes = [edits.get(name) for name in SIZES] if shape != "sphere" else self._sizes(shape, edits)
+            sizes = [edits.get(name) for name in SIZES] if not shape.point else self._sizes(shape, edits)
         else:
             if stored is not None:  # the depth on show now stands for the new shape, and the old top and base go
                 kept = {name: value for name, value in self.values.items() if name in (*SIZES, "depth")}
@@ -159,33 +156,71 @@ class Row:
             sizes = self._sizes(shape, edits)
             body = self._typical(shape, edits, survey)
             given = [size is not None for size in sizes[:2]] + [sizes[2] is not None or "depth_base" in edits]
-            sized = all(given[axis] or ratio >= ENDLESS for axis, ratio in enumerate(PROPORTIONS[shape]))
+            sized = all(given[axis] or ratio >= ENDLESS for axis, ratio in enumerate(shape.ordinary))
         top, height = _vertical(body, edits, sizes[2])
-        length, width = (height, height) if shape == "sphere" else (sizes[0] or body.length, sizes[1] or body.width)
-        body = replace(body, top=top, length=length, width=width * (shape != "contact"), height=height)
+        length, width = (height, height) if shape.point else (sizes[0] or body.length, sizes[1] or body.width)
+        body = replace(body, top=top, length=length, width=width * (not shape.face), height=height)
         direction = edits.get("mag_inc", body.inclination), edits.get("mag_dec", body.declination)
         body = replace(
             body, inclination=direction[0], declination=direction[1], magnetization=edits.get("mag", body.magnetization)
         )
         return _upright(replace(body, strike=_strike(body, edits), dip=edits.get("dip", body.dip))), sized
 
-    def _typical(self, shape: str, edits: Mapping[str, float], survey: Survey) -> Body:
+    def _typical(self, shape: Shape, edits: Mapping[str, float], survey: Survey) -> Body:
         """A body of ordinary proportions at the row's depth: as the stored one is turned and magnetized, or induced."""
         depth = edits.get("depth", edits.get("depth_top"))
         if depth is None:
             raise InputError("It has no depth. Fill depth, or find it with “Fit bodies” first.")
         if depth + survey.sensor_height <= 0:
             raise InputError(f"A depth of {depth:g} m is not below the sensor. Check it and the sensor height.")
-        length, width, height = (ratio * (depth + survey.sensor_height) for ratio in PROPORTIONS[shape])
-        top = depth if shape in TOPPED or "depth" not in edits else depth - height / 2
+        length, width, height = (ratio * (depth + survey.sensor_height) for ratio in shape.ordinary)
+        top = depth - shape.anchor * height * ("depth" in edits)
         field = survey.main_field.at(self.east, self.north)
-        body = Body(
-            shape, self.east, self.north, top, length, width, height, 0, 90, 1, field.inclination, field.declination
-        )
+        direction = field.inclination, field.declination
+        body = Body(shape.name, self.east, self.north, top, length, width, height, 0, 90, 1, *direction)
         if (old := self.stored) is None:
             return body
-        dip = old.dip if shape == "dyke" else 90.0
+        dip = old.dip if shape.dips else 90.0
         return replace(body, strike=old.strike, dip=dip, inclination=old.inclination, declination=old.declination)
+
+
+def carried(old: Body, new: Body) -> Body:
+    """`new` with the outline and the parts of `old`, shifted, stretched, turned and magnetized as the whole was."""
+    if replace(old, east=new.east, north=new.north) == new:
+        return new
+    dip = new.dip - old.dip
+    turn = (new.strike - old.strike + 90) % 180 - 90
+    flip = math.cos(math.radians(new.strike - old.strike)) < 0  # the same line, with the dip or the rock across it
+    along, across = new.length / old.length, new.width / old.width if old.width else 1.0
+
+    def moved(east: float, north: float, across: float) -> tuple[float, float]:
+        own = complex(north, east) * cmath.rect(1, -math.radians(old.strike))
+        own = complex(own.real * along, own.imag * across) * cmath.rect(1, math.radians(old.strike + turn))
+        return own.imag, own.real
+
+    def piece(part: Body) -> Body:
+        east, north = moved(part.east, part.north, along)
+        height = part.height * new.height / old.height
+        own = {name: getattr(new, name) for name in ("inclination", "declination")}
+        if dip or flip:  # an edited dip holds all along, toward the side on which the whole dips
+            against = math.cos(math.radians(part.strike - old.strike)) < 0 and not old.kind.face
+            part = replace(part, strike=part.strike + 180 * (flip != against), dip=new.dip)
+        return replace(
+            part,
+            east=east,
+            north=north,
+            top=part.depth + new.depth - old.depth - part.kind.anchor * height,
+            length=part.length * along,
+            width=part.width * across,
+            height=height,
+            strike=(part.strike + turn) % 360,
+            magnetization=part.magnetization * new.magnetization / old.magnetization if old.magnetization else 0.0,
+            **({} if (new.inclination, new.declination) == (old.inclination, old.declination) else own),
+        )
+
+    return replace(
+        new, outline=tuple(moved(*corner, across) for corner in old.outline), parts=tuple(map(piece, old.parts))
+    )
 
 
 def describe(body: Body) -> dict[str, float]:
@@ -218,7 +253,7 @@ def _upright(body: Body) -> Body:
 
 def _vertical(body: Body, edits: Mapping[str, float], height: float | None) -> tuple[float, float]:
     """Top and height. One edited depth moves the body, but an edited base stretches it; two set both."""
-    anchor = 0.0 if body.shape in TOPPED else 0.5
+    anchor = body.kind.anchor
     # Depths by how far down the body they are measured. Of two at the top, `depth` wins.
     marks = {
         share: edits[name]
@@ -242,7 +277,7 @@ def _strike(body: Body, edits: Mapping[str, float]) -> float:
     if "strike" not in edits:
         return (facing - 90) % 360
     strike = edits["strike"]
-    keep_side = "dip_dir" in edits or (body.dip != 90 and body.shape != "contact")
+    keep_side = "dip_dir" in edits or (body.dip != 90 and not body.kind.face)
     return (strike + 180 * (keep_side and math.cos(math.radians(strike + 90 - facing)) < 0)) % 360
 
 

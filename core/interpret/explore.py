@@ -9,7 +9,7 @@ from ..fit.appraise import Finding, appraise, clarity
 from ..fit.choose import Choices, choose, race
 from ..fit.families import Hypothesis
 from ..fit.marquardt import Fit, fit
-from ..fit.starts import Guess, broad, from_estimate, radiating
+from ..fit.starts import Guess, from_estimate, radiating, widened
 from ..locate.homogeneity import Estimate
 from ..shapes.solid import Geometry, Solid
 from .neighbours import moved
@@ -56,10 +56,10 @@ def _follow(scene: Scene, best: Fit, choices: Choices, deepest: float, hopeless:
         problem = scene.problem([before], model=best.solids, gentle=True, deepest=deepest)
         if problem is None:
             return None
-        if before.length:
+        if not best.hypothesis.kind.point:
             best = fit(problem, best.hypotheses, steps=15)
         else:  # in its own window, a sphere may prove to be the middle of something wider
-            best = race(problem, choices, [("sphere", before), broad(before)], scene.poll)
+            best = race(problem, choices, [(best.hypothesis.family, before), widened(before)], scene.poll)
         if not moved(before, best.hypothesis.geometry, 1.0):
             break
     return best

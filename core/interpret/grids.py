@@ -128,7 +128,7 @@ def _touching(found: list[Found]) -> list[tuple[int, int]]:
     """Pairs that may be one body, closest first."""
     if not found:
         return []
-    table = np.array([f.geometry for f in found])
+    table = np.array([f.geometry[:8] for f in found])
     radius = table[:, 3] + table[:, 4] + 2 * TOUCHING * np.array([f.geometry.reach for f in found])
     near = spatial.cKDTree(table[:, :2]).query_ball_point(table[:, :2], radius)
     pairs = {(min(a, b), max(a, b)) for a, others in enumerate(near) for b in others if a != b}

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..fit.choose import Choices
-from ..fit.families import COT, DEPTH, EAST, HEIGHT, LENGTH, NORTH, STRIKE, WIDTH, Holds
+from ..fit.families import Holds
 from ..fit.window import margin_of
 from ..locate.homogeneity import HALF, Estimate, Patch
 from ..parallel.blas import one_thread
 from ..progress import Progress, Steady, part
 from ..shapes.body import SHAPES
+from ..shapes.geometry import COT, DEPTH, EAST, HEIGHT, LENGTH, NORTH, STRIKE, WIDTH
+from ..shapes.registry import KINDS
 from ..shapes.solid import Geometry, Site, Solid, Survey
 from ..source import Settings, Source, Start
 from ..survey.blocks import read_coarse
@@ -185,7 +187,7 @@ def _choices(start: Start, site: Site, settings: Settings) -> Choices:
         slots[COT] = math.tan(math.radians(90 - held["dip"]))
     shapes = settings.shapes if start.shape is None else (start.shape,)
     if start.shape is None and (slots.keys() & {STRIKE, COT} or (depths and depths[0][0] is not None)):
-        shapes = tuple(s for s in shapes if s != "sphere") or SHAPES  # a sphere has no strike, dip, top or base to hold
+        shapes = tuple(s for s in shapes if not KINDS[s].point) or SHAPES  # it has no strike, dip, top or base to hold
     direction = site.direction(held["mag_inc"], held["mag_dec"]) if {"mag_inc", "mag_dec"} <= held.keys() else None
     holds = Holds(slots, depths[0][0] if depths else None, held.get("mag"))
     return Choices(site.field, shapes, settings.magnetization, direction, holds, site.level)

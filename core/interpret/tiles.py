@@ -137,7 +137,7 @@ class Nearby:
 
     def __init__(self, solids: Sequence[Solid]) -> None:
         self.solids = solids
-        table = np.array([s.geometry for s in solids]).reshape(-1, 8).T
+        table = np.array([s.geometry[:8] for s in solids]).reshape(-1, 8).T
         self.east, self.north, self.reach = table[0], table[1], FAR * (table[2] + table[5]) + table[3] + table[4]
 
     def indices(self, corners: np.ndarray) -> np.ndarray:

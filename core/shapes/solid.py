@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,64 +14,13 @@ from ..survey.field import MainField, MainFieldMap, angles, unit_vector
 from ..survey.mesh import Mesh
 from ..survey.terrain import Terrain
 from .body import Body
-from .kernels import Box, Dipole, Face
+from .geometry import Geometry, area
+from .registry import KINDS
+from .shape import Shape, circle
 
-Coordinate = Union[float, np.ndarray]
-Kernel = Union[Box, Dipole, Face]
-KERNELS: dict[str, type[Kernel]] = {"sphere": Dipole, "contact": Face}  # every other shape is a Box
 GRAZING = 1e-4  # of a body's size: a top level with the sensor is put this far below it, off the singular edges
-LONG = 4.0  # extents: from this length on, the middle of a body hardly feels its ends
+ELLIPSE = 64  # corners of an outline that is given only its sizes
 CHUNK = 2048  # stations at a time, so that the corner arrays stay in the processor's cache
-
-
-class Geometry(NamedTuple):
-    """A sphere is a point: its `top` is its centre and its sizes are zero."""
-
-    east: float
-    north: float
-    top: float
-    length: float = 0.0
-    width: float = 0.0
-    height: float = 0.0
-    strike: float = 0.0
-    cot: float = 0.0  # of the dip
-
-    def axes(self) -> np.ndarray:
-        """The rotation from east-north-down to along strike, across it and down."""
-        sin, cos = math.sin(self.strike), math.cos(self.strike)
-        return np.array([[sin, cos, 0], [cos, -sin, 0], [0, 0, 1]])
-
-    def offsets(self, east: Coordinate, north: Coordinate) -> tuple[np.ndarray, np.ndarray]:
-        """Distances of points from the centre of the top face, along strike and across it."""
-        sin, cos = math.sin(self.strike), math.cos(self.strike)
-        x, y = np.subtract(east, self.east), np.subtract(north, self.north)
-        return x * sin + y * cos, x * cos - y * sin
-
-    def distance(self, east: Coordinate, north: Coordinate) -> np.ndarray:
-        """Horizontal distance of points from the top face."""
-        along, across = self.offsets(east, north)
-        along, across = np.maximum(np.abs(along) - self.length / 2, 0), np.maximum(np.abs(across) - self.width / 2, 0)
-        return np.sqrt(along * along + across * across)
-
-    def corners(self, margin: float = 0.0) -> np.ndarray:
-        """East and north, as two rows, of the top face's corners when it is grown by `margin`."""
-        half = np.array([[self.length / 2 + margin], [self.width / 2 + margin]]) * [[1, 1, -1, -1], [1, -1, -1, 1]]
-        return self.axes()[:2, :2].T @ half + [[self.east], [self.north]]
-
-    @property
-    def reach(self) -> float:
-        """The depth that sets the width of the anomaly: the centre of a thin body, near the top of a tall one."""
-        return self.top + 0.5 * self.height * self.top / (self.top + self.height)
-
-    @property
-    def extent(self) -> float:
-        """The half-width of the anomaly across its narrow way, from the body's depth and its size."""
-        return math.hypot(self.reach, min(self.length, self.width) / 2)
-
-    @property
-    def long(self) -> bool:
-        """Whether its anomaly is a line rather than a patch."""
-        return max(self.length, self.width) > LONG * self.extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,27 +33,21 @@ class Solid:
     field: np.ndarray
     level: float = 0.0  # the elevation from which its depths count: about that of the sensor above it
 
+    @property
+    def kind(self) -> Shape:
+        return KINDS[self.shape]
+
     def anomaly(self, east: np.ndarray, north: np.ndarray, up: np.ndarray | None = None) -> np.ndarray:
         """The total-field anomaly in nT, at stations of elevation `up`, or on the body's own level."""
-        along, across = self.geometry.offsets(np.ravel(east), np.ravel(north))
-        axes, out = self.geometry.axes(), np.empty(along.size)
-        for first in range(0, along.size, CHUNK):
-            some = slice(first, first + CHUNK)
-            kernel = kernel_of(
-                self.shape,
-                self.geometry,
-                along[some],
-                across[some],
-                0.0 if up is None else up.ravel()[some] - self.level,
-            )
+        g = self.geometry
+        along, across = g.offsets(np.ravel(east), np.ravel(north))
+        axes, out, chunk = g.axes(), np.empty(along.size), CHUNK // (1 + len(g.outline) // 12) + 1
+        for first in range(0, along.size, chunk):
+            some = slice(first, first + chunk)
+            top = g.top if up is None else g.top + up.ravel()[some] - self.level
+            kernel = self.kind.kernel(along[some], across[some], top, g)
             out[some] = (axes @ self.magnetization) @ kernel.weights(axes @ self.field) @ kernel.terms
         return out.reshape(np.shape(east))
-
-
-def kernel_of(shape: str, geometry: Geometry, along: np.ndarray, across: np.ndarray, rise: Coordinate = 0.0) -> Kernel:
-    """The kernel of a shape, at stations given in its own frame, `rise` above its level."""
-    g = geometry
-    return KERNELS.get(shape, Box)(along, across, g.top + rise, g.length, g.width, g.height, g.cot)
 
 
 @dataclass(frozen=True)
@@ -138,35 +80,47 @@ class Site:
 
     def solid(self, body: Body) -> Solid:
         vector = body.magnetization * self.direction(body.inclination, body.declination)
-        top = self.below_sensor(body.depth if body.shape == "sphere" else body.top)
+        top = self.below_sensor(body.depth if body.kind.point else body.top)
         if top < 0:
             raise InputError(f"A {body.shape} at depth {body.depth:g} m lies above the sensor. Check its depth.")
         sizes = body.length * self.scale, body.width * self.scale, body.height * self.scale
         top = max(top, GRAZING * min(sizes[0], sizes[2]))
-        if body.shape == "sphere":
+        if body.kind.point:
             geometry, vector = Geometry(body.east, body.north, top), vector * body.volume * self.scale**3
         else:
             cot = math.tan(math.radians(90 - body.dip))
             geometry = Geometry(body.east, body.north, top, *sizes, math.radians(body.strike + self.turn), cot)
+        if body.kind.outlined:
+            geometry = geometry._replace(cot=0.0, outline=_unit_outline(body))
         return Solid(body.shape, geometry, vector, self.field, self.level)
 
     def body(self, solid: Solid, diameter: float | None = None) -> Body:
-        """The inverse of `solid`. The field of a sphere does not say its diameter: by default, half its depth."""
+        """The inverse of `solid`. A point's diameter is by default half its depth, or what fits under the ground."""
         g = solid.geometry
         strength = float(np.linalg.norm(solid.magnetization))
         inclination, declination = angles(solid.magnetization)
         direction = inclination, (declination - self.turn + 180) % 360 - 180
         top = self.below_ground(g.top)
-        if solid.shape == "sphere":
-            size = diameter or g.top / self.scale / 2
-            strength /= math.pi / 6 * (size * self.scale) ** 3
-            return Body("sphere", g.east, g.north, top - size / 2, size, size, size, 0.0, 90.0, strength, *direction)
-        strike = (math.degrees(g.strike) - self.turn + 180 * (g.cot < 0)) % (
-            360 if g.cot or solid.shape == "contact" else 180
-        )
-        sizes = g.length / self.scale, g.width / self.scale, g.height / self.scale
+        if solid.kind.point:
+            size = diameter or max(min(g.top / self.scale / 2, 2 * top), g.top / self.scale / 20)
+            strength /= solid.kind.fill * (size * self.scale) ** 3
+            return Body(solid.shape, g.east, g.north, top - size / 2, size, size, size, 0.0, 90.0, strength, *direction)
+        strike = (math.degrees(g.strike) - self.turn + 180 * (g.cot < 0)) % (360 if g.cot or solid.kind.face else 180)
+        rim = g.rim() / self.scale
+        sizes = float(np.ptp(rim.real)), float(np.ptp(rim.imag)), g.height / self.scale
         dip = 90 - math.degrees(math.atan(abs(g.cot)))
-        return Body(solid.shape, g.east, g.north, top, *sizes, strike, dip, strength, *direction)
+        rim *= np.exp(1j * (g.strike - math.radians(self.turn)))
+        outline = tuple(zip(rim.imag.tolist(), rim.real.tolist())) if g.outline else ()
+        return Body(solid.shape, g.east, g.north, top, *sizes, strike, dip, strength, *direction, outline)
+
+
+def _unit_outline(body: Body) -> tuple[complex, ...]:
+    """A body's outline as a `Geometry` holds it."""
+    if not body.outline:
+        return tuple(circle(ELLIPSE))
+    rim = np.array(body.outline) @ [1j, 1] * np.exp(-1j * math.radians(body.strike))
+    unit = 2 * (rim.real / body.length + 1j * rim.imag / body.width)
+    return tuple(unit if area(unit) > 0 else unit[::-1])
 
 
 @dataclass(frozen=True, eq=False)

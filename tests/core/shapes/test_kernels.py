@@ -5,8 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from magwavelet.core import Body, InputError, MainField, Mesh, forward_model
+from magwavelet.core.shapes.box import Box
+from magwavelet.core.shapes.contact import Face
 from magwavelet.core.shapes.forward import field_at
-from magwavelet.core.shapes.kernels import Box, Dipole, Face
+from magwavelet.core.shapes.geometry import Geometry
+from magwavelet.core.shapes.shape import circle
+from magwavelet.core.shapes.sphere import Dipole
+from magwavelet.core.shapes.stock import Prism
 from magwavelet.core.survey.field import unit_vector
 
 MESH = Mesh.regular((41, 41), 50.0, origin=(-1000, -1000))
@@ -14,6 +19,8 @@ FIELD = MainField(25, -12)
 DYKE = Body("dyke", 40, -30, 150, 700, 120, 400, 33, 55, 2.0, -40, 110)
 SPHERE = Body("sphere", 40, -30, 150, 200, 200, 200, 0, 90, 2.0, -40, 110)
 CONTACT = Body("contact", 40, -30, 150, 900, 0, 500, 200, 90, 2.0, -40, 110)
+CROOK = ((-300, -200), (300, -200), (300, 0), (-100, 0), (-100, 400), (-300, 400))
+STOCK = Body("stock", 40, -30, 150, 600, 600, 400, 33, 90, 2.0, -40, 110, outline=CROOK)
 
 
 def anomaly(bodies, height=0.0, east=0.0, north=0.0):
@@ -68,7 +75,33 @@ def test_box_is_the_sum_of_its_parts():
     np.testing.assert_allclose(anomaly([replace(DYKE, height=100), lower]), anomaly([DYKE]), atol=1e-9)
 
 
-@pytest.mark.parametrize("body", [SPHERE, DYKE, CONTACT], ids=lambda body: body.shape)
+@pytest.mark.parametrize("outline", [CROOK, CROOK[::-1], (*CROOK, CROOK[0])], ids=["left", "right", "closed"])
+def test_a_crooked_stock_is_two_blocks(outline):
+    stock, block = replace(STOCK, outline=outline), replace(STOCK, shape="block", strike=0, outline=())
+    blocks = [replace(block, north=-130, length=200), replace(block, east=-160, north=170, length=400, width=200)]
+    np.testing.assert_allclose(anomaly([stock]), anomaly(blocks), atol=1e-8)
+    assert stock.volume == pytest.approx(sum(b.volume for b in blocks))
+
+
+def test_distance_from_an_outline():
+    g = Geometry(0, 0, 1, 2, 2, outline=tuple(complex(north, east) for east, north in CROOK))
+    assert g.distance([0, -200, 0, 330, -400], [-100, 300, 300, 40, 0]) == pytest.approx([0, 0, 100, 50, 100])
+
+
+def test_a_stock_s_slopes_are_near_its_differences():
+    rng = np.random.default_rng(1)
+    x, y = rng.uniform(-8, 8, (2, 300))
+    start, c = np.array([0, 0, 1.3, 7.0, 5.0, 3.0, 0.2, -0.1, 0.05, 0.1]), rng.normal(size=5)
+
+    def kernel(p):
+        return Prism(x - p[0], y - p[1], p[2], Geometry(*p[:6], 0, 0, tuple(circle(96)), tuple(p[6:])))
+
+    for slope, step in zip(kernel(start).slopes(c), 1e-5 * np.eye(start.size)):
+        expected = c @ (kernel(start + step).terms - kernel(start - step).terms) / 2e-5
+        np.testing.assert_allclose(slope, expected, atol=0.02 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("body", [SPHERE, DYKE, CONTACT, STOCK], ids=lambda body: body.shape)
 def test_laplace(body):
     middle = anomaly([body], 10)
     vertical = anomaly([body], 11) + anomaly([body], 9) - 2 * middle
@@ -89,14 +122,14 @@ def test_slopes_match_differences(kind, cot):
     start = np.array([0, 0, 1.3, 5.0, 2.0, 3.0])
 
     def kernel(p):
-        return kind(x - p[0], y - p[1], *p[2:], cot)
+        return kind(x - p[0], y - p[1], p[2], Geometry(*p, 0, cot))
 
     c = rng.normal(size=len(kernel(start).terms))
     expected = [c @ (kernel(start + step).terms - kernel(start - step).terms) / 2e-5 for step in 1e-5 * np.eye(6)]
     np.testing.assert_allclose(kernel(start).slopes(c), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("body", [SPHERE, DYKE, CONTACT, replace(DYKE, dip=15, height=3000, east=-4000)])
+@pytest.mark.parametrize("body", [SPHERE, DYKE, CONTACT, STOCK, replace(DYKE, dip=15, height=3000, east=-4000)])
 def test_nested_lattices_match_the_direct_sum(body):
     mesh = Mesh.regular((301, 420), (40.0, -30.0), origin=(-7000, 5000))
     direct = field_at([body], mesh, FIELD, *mesh.lattice())

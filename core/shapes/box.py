@@ -1,0 +1,121 @@
+"""The sheared box, which several shapes share: its field, its derivatives, and its name by proportions."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .geometry import Coordinate, Geometry
+from .shape import NT_PER_AMPERE, SLENDER, TALL
+
+SIGN = np.array([-1.0, 1.0])
+ROUNDING = 1e-9  # radians: an angle with the wrong sign is a full turn out, unless it is this small
+
+
+def alternate(corners: np.ndarray) -> np.ndarray:
+    """Sum over the corners, far ones positive and near ones negative along each axis."""
+    while corners.ndim > 1:
+        corners = corners[1] - corners[0]
+    return corners
+
+
+def log_sum(corners: np.ndarray) -> np.ndarray:
+    """`alternate` of the logarithms, with a single logarithm."""
+    while corners.ndim > 1:
+        corners = corners[1] / corners[0]
+    return np.log(corners)
+
+
+def _solid_angles(a: np.ndarray, b: np.ndarray, normal: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """Of the second of two rectangles less the first. Their corners are indexed [a, b, rectangle, station].
+
+    A rectangle's is the alternating sum of atan(ab / normal·r). The sum is taken as a product of complex numbers, for
+    one arctangent in place of four, and has the sign of `normal`.
+    """
+    sine = b * normal * (a[1] * r[0] - a[0] * r[1])
+    cosine = normal * normal * r[0] * r[1] + b * b * (a[0] * a[1])
+    angle = np.arctan2(sine[1] * cosine[0] - cosine[1] * sine[0], cosine[1] * cosine[0] + sine[1] * sine[0])
+    side = np.sign(normal)
+    angle += (angle * side < -ROUNDING) * (2 * math.pi * side)
+    return angle[1] - angle[0]
+
+
+class Box:
+    """A box with a horizontal top, sheared in y by `cot`, the cotangent of its dip.
+
+    The second derivatives of its volume potential need one logarithm for each set of parallel edges and one
+    solid angle for each of two pairs of faces; Laplace's equation gives the third pair. Corner arrays are
+    indexed [x, y, z, station]; w runs down the dip and v is normal to the dipping faces.
+    """
+
+    def __init__(self, x: np.ndarray, y: np.ndarray, top: Coordinate, g: Geometry) -> None:
+        length, width, height, cot = g.length, g.width, g.height, g.cot
+        self.sin = sin = 1 / math.sqrt(1 + cot * cot)
+        self.cos = cos = cot * sin
+        self.z = z = np.array([top, top + height]).reshape(2, -1)
+        self.x = x = (SIGN[:, None] * (length / 2) - x)[:, None, None]
+        self.y = y = (SIGN[:, None] * (width / 2) + [0.0, height * cot])[:, :, None] - y
+        self.w = w = y * cos + z * sin
+        self.v = v = y[:, :1] * sin - top * cos
+        self.r = r = np.sqrt(x * x + (y * y + z * z))
+        self.rx, self.ry, self.rw = r + x, r + y, r + w
+        self.terms = np.array(
+            [
+                log_sum(self.rx),
+                log_sum(self.ry),
+                log_sum(self.rw),
+                _solid_angles(x, y, z, r),
+                _solid_angles(x, w.swapaxes(0, 1), v[:, 0], r.swapaxes(1, 2)),
+            ]
+        )
+
+    def weights(self, f: np.ndarray) -> np.ndarray:
+        x, y, z = f * NT_PER_AMPERE
+        s, c = self.sin, self.cos
+        down, normal = c * y + s * z, s * y - c * z
+        return np.array(
+            [[0, z, normal, x, x], [s * down, 0, s * x, 0, -s * normal], [s * normal, x, -c * x, -z, c * normal]]
+        )
+
+    def slopes(self, c: np.ndarray) -> np.ndarray:
+        """Moving a face adds a thin sheet, whose field is algebraic: no further logarithm or arctangent."""
+        lx, ly, lw, flat, steep = c
+        x, y, z, w, v, sin, cos = self.x[:, 0], self.y, self.z, self.w, self.v, self.sin, self.cos
+        u = 1 / self.r
+        along, across, down = u / self.rx, u / self.ry, u / self.rw
+        along, across, down = along[1] - along[0], across[:, 1] - across[:, 0], down[:, :, 1] - down[:, :, 0]
+        u_yz, u_xz = u[1] - u[0], u[:, 1] - u[:, 0]
+        ends = lx * u_xz + across * (ly * x - flat * z) + down * (lw * x - steep * v[:, 0])
+        ends = ends[:, 1] - ends[:, 0]
+        sides = (ly + cos * lw) * u_yz + along * (lx * y + (steep - flat) * z)
+        side_edges = down * (sin * lw * v[:, 0] + sin * steep * x)
+        sides = sides[:, 1] - sides[:, 0] + side_edges[1] - side_edges[0]
+        caps = (cos * ly + lw) * u_yz + along * (lx * w + (flat - steep) * v)
+        cap_edges = across * (sin * ly * z + sin * flat * x)
+        caps = (caps[1] - caps[0] + cap_edges[1] - cap_edges[0]) / sin
+        shift = sides[1] - sides[0]
+        return np.array(
+            [
+                ends[1] - ends[0],
+                shift,
+                caps[1] - caps[0] - shift * (cos / sin),
+                (ends[1] + ends[0]) / 2,
+                (sides[1] + sides[0]) / 2,
+                caps[1],
+            ]
+        )
+
+
+def name_box(g: Geometry) -> str:
+    """Name a box by its proportions."""
+    long, short = max(g.length, g.width), min(g.length, g.width)
+    largest, middle, least = sorted((long, short, g.height), reverse=True)
+    rod, sheet = largest / middle, middle / least
+    if g.height == largest and rod >= max(SLENDER, sheet):
+        return "pipe"
+    if sheet >= SLENDER:
+        return "plate" if g.height == least else "dyke"
+    if rod >= SLENDER and g.height <= TALL * g.top:
+        return "cylinder"
+    return "dyke" if long >= SLENDER * short and g.height >= short else "block"
