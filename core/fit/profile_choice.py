@@ -21,12 +21,13 @@ from ..shapes.sections import (
     Guess,
     Section,
 )
+from .choose import CONTENDER, PENALTY
 from .profile_window import Fit, Window
 
-SIZE_PRICE = 7.0  # χ² that each further size must gain: noise gives that much less than once in a hundred
-AMPLITUDE_PRICE = 4.0  # and the sphere's third amplitude: a line crosses long bodies more often than round ones
-HOPELESS = 4.0  # times the best χ²: a form that misfits so after a few steps does not recover
-FIRST_STEPS = 4
+# χ² over which a rival's weight falls by e: above the ideal 2, as the noise model is an estimate. The grids' 8 widens
+# the sd of benchmarks/profiles.py by up to 60 %, where 2 sd already hold over 90 % of the depths.
+RIVAL_TEMPER = 3.0
+HOPELESS = 2.0  # times the best χ²: the misfit is the unit of every price, so a form this far behind is no rival
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Choice:
 
     @property
     def best(self) -> Fit:
-        """The fit with the least `cost`."""
+        """The fit with the least `score`."""
         return self.fits[0]
 
     @property
@@ -48,19 +49,21 @@ class Choice:
         return self.best.sections[0]
 
     @property
+    def beliefs(self) -> np.ndarray:
+        """How far each fit is believed, in shares of one. Sizes cost less than in the choice: real bodies have them."""
+        scores = np.array([score(fit, self.misfit, PENALTY / 2) for fit in self.fits])
+        weights = np.exp((scores.min() - scores) / RIVAL_TEMPER)
+        return weights / weights.sum()
+
+    @property
     def significance(self) -> float:
         """The χ² that the body explains, in units of the misfit around it."""
-        return (self.unexplained - self.best.chi2) / max(self.misfit, 1)
+        return (self.unexplained - self.best.cost) / max(self.misfit, 1)
 
 
-def price(form: Form) -> float:
-    """What a form must gain over the simplest ones to be preferred."""
-    return SIZE_PRICE * len(form.sizes) + AMPLITUDE_PRICE * (form.amplitudes - 2)
-
-
-def cost(fit: Fit, misfit: float) -> float:
-    """An information criterion. A misfit above the noise is the model's own error, and widens every tolerance."""
-    return fit.chi2 / max(misfit, 1) + sum(price(section.form) for section in fit.sections)
+def score(fit: Fit, misfit: float, penalty: float = PENALTY) -> float:
+    """The grids' criterion. A misfit above the noise is the model's own error, and widens every tolerance."""
+    return fit.cost / max(misfit, 1) + penalty * sum(s.form.unknowns - s.form.spared for s in fit.sections)
 
 
 def simple_starts(section: Section) -> list[Guess]:
@@ -86,7 +89,7 @@ def spanning_starts(first: Section, second: Section) -> list[Guess]:
 
 def _richer_starts(fits: dict[Form, Fit]) -> Iterator[Guess]:
     """Finite and wide forms, grown from the simple fits. `fits` gains each result before the next start is made."""
-    misfit = {form: fits[form].chi2 for form in SIMPLE}
+    misfit = {form: fits[form].cost for form in SIMPLE}
     x, z = fits[SHEET].sections[0].geometry
     yield WIDE_DYKE, np.array([x, 0.8 * z, 0.6 * z])
     if min(misfit[CONTACT], misfit[SHEET]) < misfit[CYLINDER]:
@@ -116,10 +119,8 @@ def choose(window: Window, starts: Sequence[Guess], *, richer: bool, rival: floa
 
     def attempt(start: Guess) -> None:
         form = start[0]
-        fit = window.fit([start], FIRST_STEPS)
-        if not fit.converged and fit.chi2 < HOPELESS * min([rival, *(f.chi2 for f in fits.values())]):
-            fit = window.fit([(form, fit.sections[0].geometry)])
-        if form not in fits or fit.chi2 < fits[form].chi2:
+        fit = window.fit([start], rival=min([rival, *(f.cost for f in fits.values())]) * HOPELESS + CONTENDER)
+        if form not in fits or fit.cost < fits[form].cost:
             fits[form] = fit
 
     for start in starts:
@@ -128,6 +129,6 @@ def choose(window: Window, starts: Sequence[Guess], *, richer: bool, rival: floa
         for start in _richer_starts(fits):
             if window.freedom > 3 * start[0].unknowns and start[0] is not starts[0][0]:
                 attempt(start)
-    misfit = min(fit.chi2 / max(window.freedom - form.unknowns, 1) for form, fit in fits.items())
-    ranked = sorted(fits.values(), key=lambda fit: cost(fit, misfit))
+    misfit = min(fit.cost / max(window.freedom - form.unknowns, 1) for form, fit in fits.items())
+    ranked = sorted(fits.values(), key=lambda fit: score(fit, misfit))
     return Choice(tuple(ranked), misfit, float(window.data @ window.data))

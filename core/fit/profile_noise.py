@@ -1,4 +1,10 @@
-"""The background of a profile as correlated noise, learned from the residual."""
+"""The background of a profile as correlated noise, learned from the residual.
+
+This is a second noise model beside `noise.whitener`, since one line gives that filter too few points to learn from.
+With that one in its place, on 20 lines of each kind of benchmarks/profiles.py, the 90th centile of the depth error
+rises from 3.7 to 7.3 % (wide), 5.6 to 9.3 % (crowded) and 8.6 to 11 % (geology), and the time nearly triples, though
+on crowded lines it finds 96 % of the bodies for 90 %.
+"""
 
 from __future__ import annotations
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy import linalg
@@ -11,6 +14,7 @@ from scipy.linalg import lapack
 
 from ..shapes.sections import STEP, Form, Guess, Section
 from ..survey.profile import Profile
+from .descent import STEPS, damped_step, descend, solve
 from .profile_noise import Noise
 
 REACH = 10.0  # depths on each side of a corner: beyond, even a contact's field is nearly a straight line
@@ -21,25 +25,6 @@ DEEPEST = 1 / 3  # of the line's length: a deeper body cannot be told from the r
 LARGEST = 12.0  # depths: the corners of a larger body are separate sources
 SMALLEST = 0.02  # depths: a smaller size changes the field by a part in ten thousand
 LEVEL = 1e-6  # metres: elevations closer than this differ by rounding
-MAX_STEPS = 25
-CONVERGED = 0.05  # fall in χ², in units of the local misfit, below which a further step changes nothing that matters
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """Sections at a minimum of χ²."""
-
-    sections: tuple[Section, ...]
-    chi2: float
-    jacobian: np.ndarray  # whitened: by each section's geometry, then by each one's amplitudes
-    bounded: np.ndarray  # which of the geometry stopped at a limit
-    converged: bool
-
-    def covariance(self) -> np.ndarray:
-        """Of the geometry and amplitudes, if the noise model is right."""
-        norm = np.linalg.norm(self.jacobian, axis=0) + 1e-300
-        unit = self.jacobian / norm
-        return np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(norm.size)) / norm / norm[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,76 +106,80 @@ class Window:
         depths = shallowest, min(deepest, 4 * depth)
         return np.array([position, depths, *(sizes[name] for name in form.sizes)])
 
-    def fit(self, starts: Sequence[Guess], steps: int = MAX_STEPS) -> Fit:
+    def fit(self, starts: Sequence[Guess], steps: int = STEPS, rival: float = math.inf) -> Fit:
         """Fit sections together, each from its form and a first geometry, with its depth below the sensor there."""
-        result = self._descend(starts, steps)
-        # A section that has moved along a slope may now stand above the ground.
-        for more in (steps, 0):
-            if any(own.depth < self._shallowest(own.position) - LEVEL for own in result.sections):
-                result = self._descend([(own.form, own.geometry) for own in result.sections], more)
+        for allowed in (steps, steps, 0):
+            low, high = np.vstack([self._limits(*start) for start in starts]).T
+            geometry = np.clip(np.concatenate([first for _, first in starts]), low, high)
+            spans = _spans(first.size for _, first in starts)
+            parts = [(form, span, self.profile.up_at(first[0])) for (form, first), span in zip(starts, spans)]
+            unit = np.concatenate([np.full(span.stop - span.start, geometry[span][1]) for span in spans])
+            result = descend(Fit(self, parts, geometry / unit, unit, (low / unit, high / unit)), allowed, rival)
+            # A section that has moved along a slope may now stand above the ground, and starts again under it.
+            if all(own.depth > self._shallowest(own.position) - LEVEL for own in result.sections):
+                break
+            starts = [(own.form, own.geometry) for own in result.sections]
         return result
 
-    def _descend(self, starts: Sequence[Guess], steps: int) -> Fit:
-        levels = [self.profile.up_at(first[0]) for _, first in starts]
-        forms = [(form, self.stations + 1j * level) for (form, _), level in zip(starts, levels)]
-        lower, upper = np.vstack([self._limits(*start) for start in starts]).T
-        geometry = np.clip(np.concatenate([first for _, first in starts]), lower, upper)
-        state = self._evaluate(forms, geometry)
-        damping, identity, converged = 1e-3, np.eye(geometry.size), False
-        for _ in range(steps):
-            pull, normal = state.gradient, state.normal
-            moving = ~((geometry <= lower) & (pull < 0) | (geometry >= upper) & (pull > 0))
-            scale = moving / np.sqrt(np.abs(normal.diagonal()) + 1e-300)
-            step = scale * _solve(normal * scale * scale[:, None] + damping * identity, pull * scale)
-            if not step @ pull > CONVERGED * max(state.chi2 / max(self.freedom, 1), 1) / (1 + 100 * damping):
-                converged = True
-                break
-            moved = np.minimum(np.maximum(geometry + step, lower), upper)
-            trial = self._evaluate(forms, moved)
-            if trial.chi2 < state.chi2:
-                geometry, state, damping = moved, trial, damping / 8
-            else:
-                damping = max(damping * 10, 1e-4)
-        sections, at, linear = [], 0, 0
-        for (form, _), level in zip(forms, levels):
-            size = 2 + len(form.sizes)
-            own = Section(form, geometry[at : at + size], state.amplitudes[linear : linear + form.amplitudes], level)
-            sections.append(own.below(self.profile.up_at(own.position)))
-            at, linear = at + size, linear + form.amplitudes
-        bounded = (geometry <= lower) | (geometry >= upper)
-        return Fit(tuple(sections), state.chi2, np.hstack([state.slopes, state.basis]), bounded, converged)
 
-    def _evaluate(self, forms: list[tuple[Form, np.ndarray]], geometry: np.ndarray) -> _State:
-        terms, at = [], 0
-        for form, stations in forms:
-            own = form.terms(geometry[at : at + 2 + len(form.sizes)], stations)
-            terms.append((self.weights @ own.reshape(len(own), -1)).reshape(own.shape))
-            at += 2 + len(form.sizes)
-        basis = np.concatenate([own[:, 0] for own in terms], axis=1)
-        gram = basis.T @ basis
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-11
-        amplitudes = _solve(gram, self.data @ basis)
-        misfit = self.data - basis @ amplitudes
-        blocks, at = [], 0
-        for own in terms:
-            blocks.append(own[:, 1:] @ amplitudes[at : at + own.shape[2]])
-            at += own.shape[2]
-        slopes = np.concatenate(blocks, axis=1)
-        projected = slopes - basis @ _solve(gram, basis.T @ slopes)  # Kaufman's form of variable projection
-        return _State(float(misfit @ misfit), misfit @ projected, projected.T @ projected, amplitudes, basis, slopes)
+def _spans(sizes: Iterable[int]) -> list[slice]:
+    ends = [0, *accumulate(sizes)]
+    return list(map(slice, ends, ends[1:]))
 
 
-@dataclass
-class _State:
-    chi2: float
-    gradient: np.ndarray
-    normal: np.ndarray
-    amplitudes: np.ndarray
-    basis: np.ndarray
-    slopes: np.ndarray
+class Fit:
+    """Sections at one geometry, with their best amplitudes. `cost` is χ².
 
+    Each part is a form, its span of the parameters `p`, and the elevation from which its depths count. A parameter's
+    `unit` is the first depth of its section.
+    """
 
-def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """A positive definite system, or zero if it is singular. numpy's checks would cost more than the solving."""
-    _, solution, failed = lapack.dposv(matrix, right)
-    return np.zeros_like(right) if failed else solution
+    def __init__(
+        self,
+        window: Window,
+        parts: list[tuple[Form, slice, float]],
+        p: np.ndarray,
+        unit: np.ndarray,
+        bounds: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        self._window, self._parts, self._p, self._unit, self._bounds = window, parts, p, unit, bounds
+        terms = [form.terms((p * unit)[span], window.stations + 1j * level) for form, span, level in parts]
+        self._terms = [(window.weights @ own.reshape(len(own), -1)).reshape(own.shape) for own in terms]
+        self._basis = basis = np.concatenate([own[:, 0] for own in self._terms], axis=1)
+        self._gram = basis.T @ basis
+        self._gram.flat[:: basis.shape[1] + 1] *= 1 + 1e-11
+        amplitudes = solve(self._gram, window.data @ basis)
+        self._misfit = window.data - basis @ amplitudes
+        self.cost = float(self._misfit @ self._misfit)
+        self._amplitudes = [amplitudes[span] for span in _spans(form.amplitudes for form, _, _ in parts)]
+
+    @cached_property
+    def sections(self) -> tuple[Section, ...]:
+        """Each with its depth below the sensor over it."""
+        geometry, up_at = self._p * self._unit, self._window.profile.up_at
+        return tuple(
+            Section(form, geometry[span], amplitudes, level).below(up_at(geometry[span][0]))
+            for (form, span, level), amplitudes in zip(self._parts, self._amplitudes)
+        )
+
+    @property
+    def bounded(self) -> np.ndarray:
+        """Which of the geometry stopped at a limit."""
+        return (self._p <= self._bounds[0]) | (self._p >= self._bounds[1])
+
+    def _slopes(self) -> np.ndarray:
+        return np.concatenate([own[:, 1:] @ amplitudes for own, amplitudes in zip(self._terms, self._amplitudes)], 1)
+
+    def moved(self, damping: float) -> tuple[Fit, float]:
+        """One damped step, by Kaufman's form of variable projection, and the gain that it promised."""
+        slopes = self._slopes() * self._unit
+        slopes -= self._basis @ solve(self._gram, self._basis.T @ slopes)
+        p, promised = damped_step(slopes.T @ slopes, self._misfit @ slopes, self._p, *self._bounds, damping)
+        return Fit(self._window, self._parts, p, self._unit, self._bounds), promised
+
+    def covariance(self) -> np.ndarray:
+        """Of each section's geometry and then of each one's amplitudes, if the noise model is right."""
+        jacobian = np.hstack([self._slopes(), self._basis])
+        norm = np.linalg.norm(jacobian, axis=0) + 1e-300
+        jacobian /= norm
+        return np.linalg.inv(jacobian.T @ jacobian + 1e-12 * np.eye(norm.size)) / norm / norm[:, None]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..fit.profile_choice import Choice, cost, price
+from ..fit.profile_choice import Choice
 from ..fit.profile_window import SHALLOWEST, Fit
+from ..fit.rating import rate
 from ..locate.index1d import measure_index
 from ..shapes.sections import BOX, CYLINDER, RIBBON, SIMPLE, SPHERE, Section
 from ..survey.field import MainField, unit_vector
@@ -17,14 +19,13 @@ from .profile_result import ProfileSource
 from .profile_search import ONLY_NOISE, Found, Search
 
 SD_FACTOR = 1.15  # the residual understates the noise that the fit absorbed; calibrated by benchmarks/profiles.py
-RIVAL_TEMPER = 3.0  # χ² over which a rival's weight falls by e: above the ideal 2, as the noise model is an estimate
 RIVAL_SD = 4.0  # times the preferred form's formal sd: the most that a rival's own sd counts for
 MODEL_ERROR = 0.5  # depth error per unit of relative misfit beyond the noise: the true shape is none of the forms
 RIVAL = 0.15  # share of the weight above which another shape is named
 RESOLVED = 0.35  # largest relative sd of a size that is reported
 DIP_SD = 12.0  # degrees: largest sd of a dip that is reported
 FLAT = 0.25  # height over width under which a body is a plate
-GOOD, FAIR = 0.07, 0.2  # depth_sd over the depth below the sensor
+NEAR = 2.5  # depths on each side of a source, within which a line has nearly all that fixes its depth
 IN_PLANE = 0.1  # least squared part of the main field in the section's plane: with less, induction gives no anomaly
 INDUCED_MATCH = 0.97  # correlation of a sphere's anomaly with an induced one, above which it is taken as induced
 INDEX_RANGE = (-0.8, 4.0)  # no source has an N outside it
@@ -34,6 +35,7 @@ OPEN_END = 2.0  # depths that the outline of a body with no known base runs down
 MU = 100.0  # μ0/4π in nT·m/A
 
 UNCLEAR = "hardly stands out from the geological background"
+AT_GROUND = "reaches the ground: it crops out, or the sensor height is too great"
 NO_FIELD = "main field or line direction not given: phase free, dip and magnetization unknown"
 
 
@@ -45,22 +47,24 @@ def field_along(profile: Profile, main_field: MainField | None, distance: float,
     return unit_vector(main_field.inclination, main_field.declination - azimuth)
 
 
-def placement_notes(profile: Profile, distance: float, depth: float) -> list[str]:
-    """Reasons, in the layout of the stations, to doubt a source at a depth below the sensor."""
-    along, notes = profile.distance, []
-    if min(distance - along[0], along[-1] - distance) < 1.5 * depth:
-        notes.append("near an end of the line")
-    steps = np.diff(along)[(along[1:] > distance - depth) & (along[:-1] < distance + depth)]
-    if steps.size and steps.max() > max(GAP * profile.spacing, depth / 2):
-        notes.append("at a gap in the line")
-    elif steps.size and steps.mean() > depth:
-        notes.append("stations are farther apart than the source is deep")
-    return notes
-
-
-def grade(relative_sd: float, doubts: int, *, at_best_fair: bool = False) -> str:
-    """good, fair or poor: by the depth's relative sd, and a step lower for each doubt."""
-    return ("good", "fair", "poor")[min((relative_sd > GOOD or at_best_fair) + (relative_sd > FAIR) + doubts, 2)]
+def rate_under(
+    profile: Profile,
+    distance: float,
+    depth: float,
+    depth_sd: float,
+    clarity: float = math.inf,
+    index: float | None = None,
+    *,
+    at_best_fair: Sequence[str] = (),
+    poor: Sequence[str] = (),
+) -> tuple[str, list[str]]:
+    """`rate` for a source at a depth below the sensor, with what the layout of the stations around it says."""
+    steps = np.diff(profile.distance)
+    near = np.diff(profile.distance.clip(distance - NEAR * depth, distance + NEAR * depth))
+    seen = near * (steps <= max(GAP * profile.spacing, depth / 2))
+    sparse = ["stations are farther apart than the source is deep"] * bool(seen @ steps > depth * seen.sum())
+    coverage = float(seen.sum()) / (2 * NEAR * depth)
+    return rate(depth_sd / depth, clarity, coverage, index, at_best_fair=[*at_best_fair, *sparse], poor=poor)
 
 
 def dip_fields(angle: float, azimuth: float) -> dict[str, float]:
@@ -103,20 +107,13 @@ def _shape(section: Section) -> str:
 def _depth(fit: Fit, centre: bool, level: float) -> tuple[float, float]:
     """Depth below an elevation of the top, or of the centre if the body has one, and its formal variance."""
     section = fit.sections[0].below(level)
-    weights = np.zeros(fit.jacobian.shape[1])
+    weights = np.zeros(section.form.unknowns)
     weights[1] = 1
     if centre and section.form in (RIBBON, BOX) and section.size("height") < 2 * section.depth:
         weights[section.geometry.size - 1] = 0.5
     depth = float(weights[: section.geometry.size] @ section.geometry)
     # Where two sizes trade off freely the linear estimate is endless, but the depth cannot leave its range.
     return depth, min(float(weights @ fit.covariance() @ weights), depth**2 / 4)
-
-
-def _weights(choice: Choice) -> np.ndarray:
-    """How far each rival is believed. Extra sizes count for less than in the choice: real bodies do have them."""
-    costs = np.array([cost(fit, choice.misfit) - price(fit.sections[0].form) / 2 for fit in choice.fits])
-    weights = np.exp((costs.min() - costs) / RIVAL_TEMPER)
-    return weights / weights.sum()
 
 
 def describe(body: Found, search: Search, main_field: MainField | None) -> ProfileSource:
@@ -135,7 +132,7 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
     left = search.residual[near]
     rms = float(np.std(left - np.polyval(np.polyfit(along, left, 1), along)))
 
-    weights = _weights(choice)
+    weights = choice.beliefs
     rivals, variances = np.array([_depth(fit, centred, section.level) for fit in choice.fits]).T
     # A rival's sizes may trade off with its depth, but only one way from zero, which the linear estimate ignores.
     variances[1:] = np.minimum(variances[1:], RIVAL_SD**2 * variances[0])
@@ -143,19 +140,13 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
     excess = rms / max(float(np.std(own)), 1e-300) * math.sqrt(max(1 - ONLY_NOISE / max(choice.misfit, 1), 0))
     depth_sd = min(math.sqrt(variance + (MODEL_ERROR * excess * depth) ** 2), depth)
 
-    doubts = placement_notes(profile, position, depth)
+    notes, doubts = [], []
     if section.depth <= profile.clearance_at(section.position) * (1 + 1e-3):
-        doubts.append("depth stopped at the ground: check the sensor height")
-        depth_sd = max(depth_sd, GOOD * depth)
-    if amplitude > CANCELLED * np.ptp(profile.values[near]):
-        doubts.append("its anomaly is largely cancelled by its neighbours")
-    notes = list(doubts)
+        (doubts if excess else notes).append(AT_GROUND)  # an outcrop that leaves only noise is no reason for doubt
     shapes = [_shape(fit.sections[0]) for fit in choice.fits]
     for other in dict.fromkeys(shapes):
         if other != shape and weights[np.array(shapes) == other].sum() > RIVAL:
             notes.append(f"a {other} at {rivals[shapes.index(other)] - height:.4g} m fits about as well")
-    if excess > 0.2:
-        notes.append("the shape fits the anomaly only roughly")
 
     fields = _Geometry(section, choice, field_along(profile, main_field, position, depth), height)
     fields.describe(shape, profile.azimuth_at(position, 2 * depth))
@@ -163,6 +154,19 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
     measured = INDEX_RANGE[0] < index < INDEX_RANGE[1]
     if not measured:
         notes.append("N unresolved")
+    if shape == "sphere" and "moment" not in fields.values:
+        doubts.append("it may lie beside the line")
+    quality, doubts = rate_under(
+        profile,
+        position,
+        depth,
+        depth_sd,
+        float(np.std(own)) / max(rms, 1e-300),
+        index,
+        at_best_fair=doubts,
+        poor=["its anomaly is largely cancelled by its neighbours"]
+        * bool(amplitude > CANCELLED * np.ptp(profile.values[near])),
+    )
     return ProfileSource(
         east=position,
         north=0.0,
@@ -170,8 +174,8 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
         depth=max(depth - height, 0.0),
         depth_sd=depth_sd,
         amplitude=amplitude,
-        quality=grade(depth_sd / depth, len(doubts), at_best_fair=shape == "sphere" and "moment" not in fields.values),
-        notes=(*notes, *fields.notes),
+        quality=quality,
+        notes=(*doubts, *notes, *fields.notes),
         N=index if measured else None,
         depth_cwt=max(body.depth_cwt - height, 0.0),
         rms=rms,
@@ -202,7 +206,7 @@ class _Geometry:
 
     def describe(self, shape: str, azimuth: float | None) -> None:
         if self.section.form is SPHERE:
-            self.notes.append("size unresolved; if the sphere lies beside the line, it is shallower")
+            self.notes.append("size unresolved; taken to lie under the line, and shallower if it does not")
             self._sphere()
         elif self.section.form is CYLINDER:
             self.notes.append("size unresolved; taken to cross the line at a right angle")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fit.profile_choice import Choice, choose, cost, simple_starts, spanning_starts
+from ..fit.profile_choice import Choice, choose, score, simple_starts, spanning_starts
 from ..fit.profile_noise import Noise, learn_noise
 from ..fit.profile_window import REACH, Window
 from ..locate.crests1d import Candidate, broad_peaks, detect, detection_limit, transform
@@ -234,7 +234,7 @@ class Search:
         if (np.abs(own_coefficients(section, section.position, heights)) > np.abs(shadow)).any():
             # In complex ground the misfit is other real anomalies, which must not disqualify a plain one.
             return choice.significance > SIGNIFICANT / (4 if self._proven(section) else 1)
-        decisive = choice.misfit < ONLY_NOISE or choice.unexplained > DECISIVE * choice.best.chi2
+        decisive = choice.misfit < ONLY_NOISE or choice.unexplained > DECISIVE * choice.best.cost
         return decisive and choice.significance > SIGNIFICANT
 
     def _merge(self, body: Found, final: bool) -> bool:
@@ -249,10 +249,14 @@ class Search:
             whole, near = self._surroundings(np.concatenate([own.corners for own in pair]), body, other)
             window = whole.allowing([third.section for third in near])
             both = window.fit([(own.form, own.geometry) for own in pair], steps=0)
-            choice = choose(window, spanning_starts(*pair), richer=False, rival=both.chi2)
-            misfit = both.chi2 / max(window.freedom - sum(own.form.unknowns for own in pair), 1)
+            choice = choose(window, spanning_starts(*pair), richer=False, rival=both.cost)
+            misfit = both.cost / max(window.freedom - sum(own.form.unknowns for own in pair), 1)
             # Until the end, sources not yet found count as noise, and would let a poor merger pass.
-            if cost(choice.best, misfit) < cost(both, misfit) + SIGNIFICANT if final else choice.best.chi2 < both.chi2:
+            if (
+                score(choice.best, misfit) < score(both, misfit) + SIGNIFICANT
+                if final
+                else choice.best.cost < both.cost
+            ):
                 self._put(other, None)
                 self._settle(whole, body, choice.section, near)
                 body.choice, body.certain, body.stale = choice, body.certain or other.certain, True
@@ -285,8 +289,8 @@ class Search:
                 Window.around(points, self.profile, self.residual, free, plain) for free in ([], sections)
             )
             choice = choose(window, peak.starts, richer=True)
-            better = choice.best.chi2 < ROUGH * min(choice.unexplained, before.data @ before.data)
-            complete = choice.misfit < ONLY_NOISE and choice.unexplained > DECISIVE * choice.best.chi2
+            better = choice.best.cost < ROUGH * min(choice.unexplained, before.data @ before.data)
+            complete = choice.misfit < ONLY_NOISE and choice.unexplained > DECISIVE * choice.best.cost
             if (
                 better
                 and (stands_out or (complete and choice.significance > 2 * SIGNIFICANT))

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import ndimage, optimize, spatial
 
 from ..errors import InputError
+from ..fit.rating import QUALITIES, rate
 from ..interpret.grids import select
-from ..interpret.profile_describe import grade, local_amplitude
+from ..interpret.profile_describe import AT_GROUND, local_amplitude
 from ..interpret.refit import fit_bodies
 from ..locate.phase_edges import apparent_size
 from ..progress import Progress, part
@@ -227,9 +228,10 @@ def _source(centre: _Centre, spline: np.ndarray, gaps: np.ndarray, survey: Surve
     site = survey.site(east, north)
     below = max(reading.depth, site.sensor_height)
     depth = below - site.sensor_height
-    doubts = ["near an edge or a gap"] * centre.at_rim
-    doubts += ["depth stopped at the ground: check the sensor height"] * (reading.depth < below)
-    notes = [*doubts, "wavelet estimate of the centre's depth, not fitted", "shape taken from N"]
+    doubts = ["near an edge or a gap"] * centre.at_rim + [AT_GROUND] * (reading.depth < below)
+    doubts.append("wavelet estimate of the centre's depth, not fitted")
+    quality, notes = rate(reading.depth_sd / below, at_best_fair=doubts)
+    notes.append("shape taken from N")
     if None in sizes:
         notes.append("a phase edge was not found")
 
@@ -248,7 +250,7 @@ def _source(centre: _Centre, spline: np.ndarray, gaps: np.ndarray, survey: Surve
         depth,
         reading.depth_sd,
         amplitude,
-        grade(reading.depth_sd / below, len(doubts), at_best_fair=True),
+        quality,
         tuple(notes),
         N=reading.index,
         depth_cwt=depth,
@@ -279,8 +281,8 @@ def _combined(located: Source, fitted: Source, sensor_height: float) -> Source:
     below = max(fitted.depth + sensor_height, 1e-9)
     held_error = min(MISFIT_ERROR * _misfit(fitted), 0.5) * (centre + sensor_height)
     depth_sd = math.hypot(fitted.depth_sd, held_error)
-    qualities = ("good", "fair", "poor")
-    notes = [*fitted.notes, "horizontal sizes held at the apparent ones"]
+    quality, doubts = rate(depth_sd / below, at_best_fair=["horizontal sizes held at the apparent ones"])
+    notes = list(dict.fromkeys([*fitted.notes, *doubts]))
     if located.shape == "sphere" != fitted.shape:
         notes.append("N suggests a sphere, but a prism fits far better")
     if fitted.shape != "sphere" and (fitted.body is None or fitted.body.dip == 90):
@@ -288,7 +290,7 @@ def _combined(located: Source, fitted: Source, sensor_height: float) -> Source:
     return replace(
         fitted,
         depth_sd=depth_sd,
-        quality=max(fitted.quality, grade(depth_sd / below, 0, at_best_fair=True), key=qualities.index),
+        quality=max(fitted.quality, quality, key=QUALITIES.index),
         notes=tuple(notes),
         N=located.N,
         depth_cwt=located.depth_cwt,

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..interpret.profile_describe import (
+    AT_GROUND,
     INDEX_RANGE,
     NO_FIELD,
     OPEN_END,
     UNCLEAR,
     dip_fields,
-    grade,
     local_amplitude,
-    placement_notes,
+    rate_under,
     shape_of_index,
 )
 from ..interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
@@ -206,15 +206,14 @@ def _source(tops: list[_Ridge], centre: _Fan | None, profile: Profile, main_fiel
     first = tops[0].top
     index = float(np.mean([ridge.top.index for ridge in tops]))
     sd = math.hypot(METHOD_SD * depth, first.point.scatter, tops[0].doubt, float(np.ptp(places.imag)) / 2)
-    doubts = placement_notes(profile, distance, depth) + [UNCLEAR] * (not tops[0].clear)
-    if places.imag.mean() < height:
-        doubts.append("depth stopped at the ground: check the sensor height")
+    raised, unclear = [AT_GROUND] * bool(places.imag.mean() < height), [UNCLEAR] * (not tops[0].clear)
+    quality, notes = rate_under(profile, distance, depth, sd, index=index, at_best_fair=raised, poor=unclear)
     # With the centre and only one corner of a wide body, the centre gives the position, and nothing the dip.
     lone_corner = centre is not None and not width and index < 0.5
     if centre and lone_corner:
         distance = centre.point.distance
     shape = "block" if centre and (width or lone_corner) else "dyke" if width or centre else shape_of_index(index)
-    notes, top = list(doubts), complex(distance, depth - height)
+    top = complex(distance, depth - height)
     fields: dict[str, Any] = {}
     if shape in ("sphere", "cylinder"):
         notes.append("phase lines do not tell a sphere from a cylinder, or from a shallower, wide body")
@@ -245,7 +244,7 @@ def _source(tops: list[_Ridge], centre: _Fan | None, profile: Profile, main_fiel
         depth=top.imag,
         depth_sd=sd,
         amplitude=local_amplitude(profile, distance, depth + width / 4),
-        quality=grade(sd / depth, len(doubts)),
+        quality=quality,
         notes=(*notes, NO_FIELD) if azimuth is None else tuple(notes),
         N=index,
         depth_cwt=top.imag,

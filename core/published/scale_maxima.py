@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..interpret.profile_describe import (
+    AT_GROUND,
     NO_FIELD,
     UNCLEAR,
     field_along,
-    grade,
     local_amplitude,
-    placement_notes,
+    rate_under,
     shape_of_index,
 )
 from ..interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
@@ -44,9 +44,8 @@ def by_scale_maxima(
             continue
         height = profile.clearance_at(distance)
         depth = max(reading.depth, height)
-        doubts = placement_notes(profile, distance, depth) + [UNCLEAR] * (not maximum.clear)
-        if reading.depth < height:
-            doubts.append("depth stopped at the ground: check the sensor height")
+        raised, unclear = [AT_GROUND] * (reading.depth < height), [UNCLEAR] * (not maximum.clear)
+        quality, doubts = rate_under(profile, distance, depth, reading.depth_sd, at_best_fair=raised, poor=unclear)
         shape = shape_of_index(reading.index)
         near = np.flatnonzero(np.abs(lattice.distance - distance) <= SIZE_REACH * max(scale, depth / 2))
         centre = (distance - lattice.distance[near[0]]) / lattice.spacing
@@ -63,7 +62,7 @@ def by_scale_maxima(
                 depth=depth - height,
                 depth_sd=reading.depth_sd,
                 amplitude=local_amplitude(profile, distance, depth),
-                quality=grade(reading.depth_sd / depth, len(doubts)),
+                quality=quality,
                 notes=tuple(notes),
                 N=reading.index,
                 depth_cwt=depth - height,

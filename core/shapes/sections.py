@@ -34,6 +34,13 @@ class Form:
         """How many numbers describe it."""
         return 2 + len(self.sizes) + self.amplitudes
 
+    @property
+    def spared(self) -> float:
+        """Unknowns that the choice of shape does not charge for. A size is sought from several starts, and so gains
+        more from noise than the sphere's third amplitude does.
+        """
+        return (self.amplitudes - 2) / 3
+
     def terms(self, geometry: np.ndarray, stations: np.ndarray) -> np.ndarray:
         """The field of each unit amplitude and its derivatives by the geometry: [station, 1 + geometry, amplitude].
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import interpolate
 
 from ..errors import InputError
+from .heights import Clearance, heights_from
 
 MIN_STATIONS = 8  # a body and a regional line take six numbers to describe
 MAX_REFINEMENT = 8  # even samples per station: bounds the lattice of a line that is mostly gap
@@ -96,21 +97,14 @@ class Profile:
         self.up = None if up is None else at_stations("sensor", up)
         self.ground = None if ground is None else at_stations("ground", ground)
         self.known = known and ground is not None
-        if self.up is not None and self.ground is not None and np.median(self.up - self.ground) < 0:
-            raise InputError(
-                f"The sensor lies {np.median(self.ground - self.up):.4g} m under the ground along this line. "
-                "Check that the two elevations have the same datum, and are both in metres."
-            )
+        if self.up is not None and self.ground is not None:
+            Clearance().add(self.up - self.ground).require()
 
     def flown(self, sensor_height: float) -> Profile:
         """This profile with both of its heights. The sensor is `sensor_height` above ground unless both were given."""
-        out = self.with_values(self.values)
-        if self.up is None:
-            out.up = np.zeros(self.distance.size) if self.ground is None else self.ground + sensor_height
-        if self.ground is None:
-            assert out.up is not None
-            out.ground, out.known = out.up - sensor_height, self.up is not None and sensor_height > 0
-        return out
+        up, ground, known = heights_from(self.ground, self.up, None, sensor_height) or (0.0, -sensor_height, False)
+        known &= self.known or self.ground is None
+        return Profile(self.distance, self.values, self.azimuth, up=up, ground=ground, known=known)
 
     def with_values(self, values: np.ndarray) -> Profile:
         """Other values at the same stations."""

@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, interpolate
 
 from ..errors import InputError
 from ..survey.profile import Lattice, Profile
@@ -23,6 +24,11 @@ STRAIGHT = 1e-6  # of the range: a profile that departs less from a line does so
 QUIET = 0.35  # quantile of the modulus that stands for noise: under the median, as anomalies may fill half a line
 MAX_NORMALIZATION = 2.0  # beyond 2.5 no source has a maximum over scale
 MAX_COEFFICIENTS = 1 << 26  # half a gigabyte
+TAPS = 8  # nodes of the spline that fills in a broad scale: its error is then that of single precision
+LEAST_STRIDE, RUN = (
+    6,
+    40,
+)  # samples between those nodes, under which a whole FFT is as fast, and to a row of the product
 CACHED_BANK = 1 << 20  # gains in the largest filter bank that is kept for the next call
 
 
@@ -115,8 +121,15 @@ def scalogram(
     spectrum = (spectrum * (-1j) ** kind.order).astype(np.complex64)
     build = _cached_bank if scales.size * spectrum.size <= CACHED_BANK else _bank
     out = np.empty((scales.size, extended.size), np.complex64)
-    for rows, gains in build(kind, extended.size, tuple(scales.tolist()), normalization):
+    for rows, gains, spline in build(kind, extended.size, tuple(scales.tolist()), normalization):
         block, band = out[rows], gains.shape[1]  # a group at a time, while it is still in the processor's cache
+        if spline is not None:
+            nodes = fft.ifft(gains * spectrum[:band], extended.size // spline.stride).take(spline.nodes, axis=1)
+            taps, phases = spline.weights.shape
+            np.matmul(
+                nodes.view(np.float32).reshape(-1, taps), spline.weights, block.view(np.float32).reshape(-1, phases)
+            )
+            continue
         np.multiply(gains, spectrum[:band], out=block[:, :band])
         block.view(np.uint8)[:, 8 * band :] = 0
         inverse = fft.ifft(block, overwrite_x=True)
@@ -128,7 +141,30 @@ def scalogram(
     )
 
 
-def _bank(wavelet: Wavelet, size: int, scales: tuple[float, ...], power: float) -> list[tuple[slice, np.ndarray]]:
+class _Spline(NamedTuple):
+    """Samples from every `stride`-th node of a B-spline, a run at a time, as one product of real matrices."""
+
+    stride: int
+    nodes: np.ndarray  # a row for each run
+    weights: np.ndarray  # from their real and imaginary parts to those of its samples
+
+
+def _spline(size: int, scale: float) -> _Spline | None:
+    """A scale with so narrow a band needs only a short FFT. None if that would save nothing."""
+    run = max(length for length in range(1, RUN + 1) if size % length == 0)
+    strides = [step for step in range(LEAST_STRIDE, run + 1) if run % step == 0 and step <= np.pi * scale / BAND]
+    if not strides:
+        return None
+    stride = strides[-1]
+    near = np.arange(run // stride + TAPS - 1) - TAPS // 2 + 1
+    basis = interpolate.BSpline.basis_element(np.arange(TAPS + 1) - TAPS / 2, extrapolate=False)
+    weights = np.kron(np.nan_to_num(basis(np.arange(run) / stride - near[:, None])), np.eye(2)).astype(np.float32)
+    return _Spline(stride, (np.arange(0, size, run)[:, None] // stride + near) % (size // stride), weights)
+
+
+def _bank(
+    wavelet: Wavelet, size: int, scales: tuple[float, ...], power: float
+) -> list[tuple[slice, np.ndarray, _Spline | None]]:
     """The gains for groups of scales, each group cut where its smallest scale passes nothing more."""
     omega = 2 * np.pi * fft.rfftfreq(size)
     groups = []
@@ -139,7 +175,10 @@ def _bank(wavelet: Wavelet, size: int, scales: tuple[float, ...], power: float) 
         # Zero and the Nyquist frequency belong to both halves of the spectrum, so they are not doubled.
         doubled = np.where((band > 0) & (band < np.pi * (1 - 1e-12)), 2, 1)
         gains = doubled * scale ** (0.5 - power) * wavelet.gain(np.minimum(scale * band, 2 * BAND))
-        groups.append((rows, gains.astype(np.complex64)))
+        spline = _spline(size, scales[first])
+        if spline is not None:  # what the spline smooths away is put in beforehand
+            gains /= spline.stride * np.sinc(band * spline.stride / (2 * np.pi)) ** TAPS
+        groups.append((rows, gains.astype(np.complex64), spline))
     return groups
 
 
@@ -153,8 +192,9 @@ def extend(values: np.ndarray, margin: int) -> np.ndarray:
     """
     size = values.size
     out = np.zeros(fft.next_fast_len(size + 2 * margin, real=True))
-    out[:size] = values - np.linspace(_end_level(values), _end_level(values[::-1]), size)
-    if np.ptp(out) < STRAIGHT * np.ptp(values) + 1e-13 * np.abs(values).max():
+    first, last, low, high = _end_level(values), _end_level(values[::-1]), values.min(), values.max()
+    out[:size] = values - (first + (last - first) / max(size - 1, 1) * np.arange(size, dtype=float))
+    if out.max() - out.min() < STRAIGHT * (high - low) + 1e-13 * max(high, -low):
         return np.zeros(out.size)
     reach = min(margin, size - 1)
     fade = np.cos(np.pi / 2 * np.arange(1, reach + 1) / (reach + 1)) ** 2

@@ -13,18 +13,22 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
 )
 
-from ...core import MainField, ProfileResult, ProfileSettings, cwt1d, interpret_profile
+from ...core import InputError, MainField, Profile, ProfileResult, ProfileSettings, cwt1d, interpret_profile
 from ...core.progress import part
+from ...core.survey.susceptibility import MU0
 from ...core.wavelets.maxima1d import find_maxima
 from ...core.wavelets.spectra import WAVELETS
 from .. import compat, dependencies
 from ..i18n import tr
-from ..layers.fields import PROFILE_SOURCE_FIELDS, qgs_fields
+from ..layers.coordinates import Coordinates
+from ..layers.fields import PROFILE_SOURCE_FIELDS, qgs_fields, stored_value
 from ..layers.styles import Look
-from ..main_field import main_field_at
+from ..layers.tables import Table
+from ..main_field import intensities, main_field_at
 from .base import Algorithm, Run
 from .cwt1d import add_transform_options
 from .grid_input import add_survey_parameters, survey_date
+from .heights import add_station_heights, station_heights
 from .profile_input import Line, add_profile_parameters, read_lines
 from .source_outputs import REPORT_SHARE, log_count
 
@@ -41,6 +45,8 @@ class InterpretProfile(Algorithm):
         "phase lines are the published methods, which read the scalogram without a fit.\n\n"
         "The values may still hold the main field. Its direction is optional: without it, or without a plain "
         "table's azimuth, dip and magnetization are NULL.\n\n"
+        "With a DEM, or altitude and clearance fields, each station is fitted at its own elevation, and depths are "
+        "below the ground over the body. The published methods take the line as level.\n\n"
         "A line sees only its own section. A long body that crosses it obliquely, or a round one beside it, is "
         "shallower than it seems."
     )
@@ -53,7 +59,7 @@ class InterpretProfile(Algorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         add_profile_parameters(self)
-        add_survey_parameters(self)
+        add_survey_parameters(self, add_station_heights)
         self.add_number(
             "AZIMUTH",
             tr("Azimuth of a plain table's line (°)"),
@@ -124,16 +130,18 @@ class InterpretProfile(Algorithm):
         shares *= work_end / shares[-1]
         fields: dict[Any, MainField | None] = {}
         results = [
-            interpret_profile(
-                line.profile, _main_field(run, line, fields), settings, progress=part(run.progress, *span)
-            )
-            for line, span in zip(lines, zip(shares, shares[1:]))
+            interpret_profile(profile, _main_field(run, line, fields), settings, progress=part(run.progress, *span))
+            for line, profile, span in zip(lines, _with_heights(run, table, lines), zip(shares, shares[1:]))
         ]
         found = [(source, at) for at, result in enumerate(results) for source in result.sources]
-        rows: list[list[dict[str, Any]]] = [[] for _ in lines]
-        for rank, (source, at) in enumerate(sorted(found, key=lambda pair: -pair[0].amplitude), 1):
+        found.sort(key=lambda pair: -pair[0].amplitude)
+        features = []
+        for rank, (source, at) in enumerate(found, 1):
             run.poll()
-            row, point = lines[at].feature(source, rank)
+            features.append(lines[at].feature(source, rank))
+        _complete(run, table, features)
+        rows: list[list[dict[str, Any]]] = [[] for _ in lines]
+        for (row, point), (_, at) in zip(features, found):
             rows[at].append(row)
             if sink:
                 sink.add(list(row.values()), point)
@@ -145,6 +153,50 @@ class InterpretProfile(Algorithm):
             sections = [ProfileSection(line.name, own, partial(_draw, r)) for line, own, r in zip(lines, rows, results)]
             name, progress = table.columns.label.strip("“”"), part(run.progress, work_end, 1)
             write_profile_report(report, run=run.provenance(), name=name, sections=sections, progress=progress)
+
+
+def _with_heights(run: Run, table: Table, lines: list[Line]) -> list[Profile]:
+    """Each line's profile, with the elevations that the parameters give."""
+
+    def column(parameter: str) -> np.ndarray | None:
+        if not run.given(parameter):
+            return None
+        values, pieces = table.metres(run.text(parameter)), []
+        for line in lines:
+            known = np.flatnonzero(np.isfinite(values[line.rows] + line.distance))
+            if not known.size:
+                message = tr("The field “{name}” is empty on the line “{line}”. Filter that line out, or fill it.")
+                raise InputError(message.format(name=run.text(parameter), line=line.name))
+            known = known[np.argsort(line.distance[known], kind="stable")]
+            pieces.append(np.interp(line.profile.distance, line.distance[known], values[line.rows[known]]))
+        return np.concatenate(pieces)
+
+    x = y = None
+    if run.given("DEM") and all(line.track for line in lines):
+        x, y = np.hstack([line.track.point_at(line.on_track(line.profile.distance)) for line in lines if line.track])
+    heights = station_heights(run, x, y, table.crs, column("ALTITUDE_FIELD"), column("CLEARANCE_FIELD"))
+    profiles = [line.profile for line in lines]
+    if heights is None:
+        return profiles
+    ends = np.cumsum([profile.distance.size for profile in profiles])[:-1]
+    return [
+        Profile(profile.distance, profile.values, profile.azimuth, up=up, ground=ground, known=heights.known)
+        for profile, up, ground in zip(profiles, np.split(heights.up, ends), np.split(heights.ground, ends))
+    ]
+
+
+def _complete(run: Run, table: Table, features: list[tuple[dict[str, Any], Any]]) -> None:
+    """Give the rows one CRS for easting and northing, whatever their line, and a susceptibility."""
+    placed = [(row, point.asPoint()) for row, point in features if point is not None]
+    if placed:
+        coordinates = Coordinates(table.crs, *placed[0][1], run.context.transformContext())
+        run.used[tr("CRS of easting and northing")] = coordinates.name
+        for row, point in placed:
+            row["easting"], row["northing"] = coordinates.at(*point)[2:]
+    induced = [row for row, _ in features if row["mag"]]  # a profile gives no other magnetization
+    strengths = intensities([(row["lon"], row["lat"]) for row in induced], survey_date(run), run.info)
+    for row, strength in zip(induced, strengths):
+        row["suscept"] = strength and stored_value(MU0 * row["mag"] / strength)
 
 
 def _main_field(run: Run, line: Line, known: dict[Any, MainField | None]) -> MainField | None:

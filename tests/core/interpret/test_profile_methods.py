@@ -218,5 +218,5 @@ def test_every_method_counts_from_the_ground_and_gives_an_elevation_only_if_that
 
 
 def test_a_sensor_under_the_ground_is_refused():
-    with pytest.raises(InputError, match="same datum"):
+    with pytest.raises(InputError, match="datum"):
         Profile(np.arange(20), np.zeros(20), up=300, ground=330)

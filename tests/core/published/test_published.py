@@ -11,6 +11,7 @@ from magwavelet.core import (
     MainField,
     Mesh,
     Settings,
+    Terrain,
     forward_model,
     interpret_grid,
     locate_sources,
@@ -32,6 +33,16 @@ def test_the_2020_sphere_with_gaps_and_a_flight_height():
     assert np.hypot(source.east, source.north) < 150
     assert (source.shape, source.N) == ("sphere", pytest.approx(3, abs=0.2))
     assert (source.depth, source.size_ns, source.dip) == pytest.approx((2700, 2200, 90), rel=0.06)
+
+
+@pytest.mark.parametrize("job", [locate_sources, interpret_grid])
+def test_depth_is_below_the_ground_over_the_body(job):
+    """The sphere's centre lies 3 km under a level flight at 1,000 m, where the sloping ground is at 600 m."""
+    grid = sphere_grid(papers.EQUATOR)
+    east = grid.mesh.lattice()[0]
+    terrain = Terrain(Grid(0 * east + 1000, grid.mesh), Grid(600 + east / 100, grid.mesh))
+    (source,) = job(grid, papers.EQUATOR, PUBLISHED, terrain=terrain)
+    assert (source.depth, source.elevation) == pytest.approx((2600, -2000), abs=120)
 
 
 def test_k_is_computed_for_the_field_unless_the_printed_one_is_asked_for():

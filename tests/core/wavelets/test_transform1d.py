@@ -28,6 +28,15 @@ def test_an_impulse_returns_the_wavelet(name, n):
     assert np.abs(got - expected).max() < 1e-3 * np.abs(expected).max()
 
 
+@pytest.mark.parametrize("size", [700, 4001])
+def test_a_broad_scale_is_the_same_from_a_short_fft_as_from_a_whole_one(size):
+    """Beside a fine scale, it shares that one's FFT."""
+    profile = Profile(np.arange(size), np.random.default_rng(0).normal(size=size).cumsum())
+    for scale in (45, 170):
+        short, whole = (cwt1d(profile, scales).coefficients[-1] for scales in ([scale], [1, scale]))
+        assert 0 < np.abs(short - whole).max() < 3e-6 * np.abs(whole).max()
+
+
 def test_the_gradient_option_is_the_transform_of_the_derivative():
     x = 5 * X
     field, slope = 1e6 / (x**2 + 200**2), -2e6 * x / (x**2 + 200**2) ** 2

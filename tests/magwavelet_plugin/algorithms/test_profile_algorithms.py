@@ -173,3 +173,44 @@ def test_metres_labelled_as_degrees_are_refused(run):
 def test_a_cancelled_run_writes_nothing(run, table, tmp_path, name):
     run(name, Log(cancel_at=10), INPUT=table, OUTPUT=tmp_path / "out.gpkg", **COLUMNS)
     assert list(tmp_path.iterdir()) == [table]
+
+
+@pytest.fixture
+def hills(tmp_path):
+    """A DEM in degrees, and a line in UTM flown unevenly over it, above a cylinder 150 m under the ground at 2.5 km."""
+
+    def ground(lon):
+        return 700 + 120 * np.sin((lon - 105) * 300)
+
+    lon = 104.99 + 2e-4 * (np.arange(400) + 0.5)
+    dem = write_raster(tmp_path / "dem.tif", np.tile(ground(lon), (20, 1)), (104.99, 2e-4, 0, 0.002, 0, -2e-4))
+    under = ground(105 + ALONG / 111319.5)
+    up = under + 90 + 40 * np.cos(ALONG / 310)
+    centre = float(np.interp(2500, ALONG, under)) - 150
+    values = (4e6 * np.exp(0.7j) / (ALONG - 2500 - 1j * (up - centre)) ** 2).real
+    gps = [None if at % 50 == 7 else value for at, value in enumerate(up.tolist())]
+    columns = zip((500e3 + 0.9996 * ALONG).tolist(), values.tolist(), gps, (up - under).tolist())
+    fields = "field=tfa:double&field=gps:double&field=radar:double"
+    return layer_of("Point", [(f"POINT({x} 0)", *rest) for x, *rest in columns], "EPSG:32648", fields), dem, centre
+
+
+@pytest.mark.parametrize("left_out", ["DEM", "ALTITUDE_FIELD", "CLEARANCE_FIELD"])
+def test_any_two_heights_give_the_depth_below_the_ground_and_the_elevation(run, hills, left_out):
+    readings, dem, centre = hills
+    heights = {"DEM": dem, "ALTITUDE_FIELD": "gps", "CLEARANCE_FIELD": "radar", left_out: None}
+    (row,) = rows(run("interpretprofile", INPUT=readings, VALUE_FIELD="tfa", OUTPUT="memory:", **heights)["OUTPUT"])
+    assert row["shape"] == "cylinder"
+    assert (row["depth"], row["elevation"]) == pytest.approx((150, centre), abs=1)
+    assert (row["easting"], row["northing"]) == pytest.approx((502499, 0), abs=1)
+
+
+def test_a_clearance_taken_for_an_altitude_is_refused(run, hills):
+    with pytest.raises(QgsProcessingException, match="under the ground"):
+        run(
+            "interpretprofile",
+            INPUT=hills[0],
+            VALUE_FIELD="tfa",
+            DEM=hills[1],
+            ALTITUDE_FIELD="radar",
+            OUTPUT="memory:",
+        )
