@@ -24,9 +24,10 @@ demo: setup ## interpret a synthetic survey, or your own with GRID=file
 test: setup ## run the tests; ARGS go to pytest
 	LC_ALL=C.UTF-8 LANGUAGE= $(PYTHON) -m pytest $(ARGS)
 
-lint: setup ## ruff and mypy
+lint: setup ## ruff, the direction of imports, and mypy
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
+	.venv/bin/lint-imports --no-cache
 	MYPYPATH=.venv/src $(PYTHON) -m mypy -p magwavelet
 
 format: setup ## apply ruff's formatting and fixes
