@@ -1,0 +1,101 @@
+"""Traces and simple bodies in one scene: which of the two explains a piece of ground.
+
+The rim of an intrusion, a row of small bodies and a clean straight dyke all draw ridges. So only lines that no simple
+body could make are taken out before the search. The rest stay in, and stand only where the search does no better.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Callable
+
+import numpy as np
+
+from ..fit.section import Sections
+from ..shapes.solid import Geometry, Solid
+from ..wavelets.maxima2d import Maximum
+from .neighbours import ALIKE
+from .scene import Member, Scene
+from .search import search
+from .settle import ISOLATED
+from .trace import SHAPES, Trace
+from .trace_body import parts
+from .trace_search import Tracer
+from .trace_sections import Ground
+
+TRACING = 0.3  # of a tile's time
+SHORT = 14.0  # half-widths between its ends: an intrusion's side, or a few bodies in a row, may be this long
+STRAIGHT = 0.45  # half-widths from its chord, within which a box may be the better model
+CURLED = 1.7  # its length over that chord, from which it may run round an intrusion
+LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
+CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
+WON = 0.55  # share of a trace's nodes that they must explain
+UPON = 1.5  # half-widths from a trace, within which a doubtful body is only a swelling of it
+STRONGER = 2.0  # times the trace's anomaly there, from which it is a body of its own
+
+
+def contested(trace: Trace, cell: float) -> bool:
+    """Whether a simple body could have drawn this line."""
+    unit, chord = np.median(trace.unit(cell)), trace.at[-1] - trace.at[0]
+    span = np.abs(trace.at - trace.at[np.abs(trace.at - trace.at[0]).argmax()]).max()
+    aside = np.ptp(((trace.at - trace.at[0]) * chord.conj()).imag[1:-1])
+    curled = trace.distance[-1] > CURLED * abs(chord)
+    return not trace.stripe and bool(span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit * abs(chord))
+
+
+def search_with_traces(
+    scene: Scene, largest: float, wanted: Callable[[Maximum], bool], report: Callable[[float], None]
+) -> tuple[list[Trace], list[Member]]:
+    """Fill a scene. Gives the traces, some of them `beaten`, and the members that are more than part of one."""
+    tracer = Tracer(scene)
+    tracer.search(lambda fraction: report(TRACING * fraction))
+    doubtful = [contested(t, scene.cell) for t in tracer.traces]
+    taken = _solids(scene, [tracer.opened(t) for t, doubt in zip(tracer.traces, doubtful) if not doubt])
+    scene.subtract(taken)
+    search(scene, largest, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
+    if not tracer.traces:
+        return [], list(scene.members)
+    left = Ground(scene)
+    traces = [replace(t, beaten=doubt and _beaten(t, tracer, left, scene.members)) for t, doubt in zip(tracer.traces, doubtful)]
+    standing = [t for t in traces if not t.beaten]
+    members = [m for m in scene.members if not any(_part_of(m, t, scene.cell) for t in standing)]
+    if standing and members:  # once more, now clear of the bodies beside them
+        tracer.ground = tracer.ground.less([m.finding.solid for m in members], scene.poll)
+        tracer.take(standing)
+        tracer.improve(grow=0)
+        standing = tracer.traces
+    return [tracer.opened(t) for t in (*standing, *(t for t in traces if t.beaten)) if not t.stripe], members
+
+
+def _solids(scene: Scene, traces: Sequence[Trace]) -> list[Solid]:
+    return scene.survey.solids(piece for t in traces for piece in parts(t, scene.survey, scene.settings))
+
+
+def _energy(sections: Sections) -> np.ndarray:
+    return (((sections.values - sections.values[:, :1])[:, None] @ sections.whitener()) ** 2).sum(axis=(1, 2))
+
+
+def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member]) -> bool:
+    unit = trace.unit(tracer.cell)
+    near = [(m, _reaches(m.geometry, trace, unit)) for m in members]
+    if not any(nodes.any() for _, nodes in near):
+        return False
+    rest = _energy(left.sections(trace.at, trace.heading, unit, np.zeros(left.values.shape))[0])
+    whole = trace.nodes["strength"] ** 2 / (1 - trace.nodes["misfits"].min(axis=1)).clip(0.05)
+    explained = rest < whole * np.maximum(1 - trace.nodes["agreement"].clip(0) ** 2, CLEAN)
+    clear = np.any([nodes & (m.finding.clarity > ISOLATED) for m, nodes in near], axis=0)
+    return bool(np.average(explained | clear, weights=trace.nodes["strength"] + 1e-30) > WON)
+
+
+def _reaches(g: Geometry, trace: Trace, unit: np.ndarray) -> np.ndarray:
+    """The nodes that lie on a body of their own wavelengths."""
+    return (g.distance(trace.at.real, trace.at.imag) < UPON * unit) & (g.reach < ALIKE * unit) & (unit < ALIKE * g.extent)
+
+
+def _part_of(member: Member, trace: Trace, cell: float) -> bool:
+    g, unit = member.geometry, trace.unit(cell)
+    near = _reaches(g, trace, unit)
+    if g.long:
+        return bool(near.sum() * unit.mean() > 0.4 * max(g.length, g.width) + 2 * UPON * unit.mean())
+    return bool(near.any()) and member.finding.clarity < ISOLATED and member.finding.amplitude < STRONGER * np.abs(trace.nodes["peak"][near]).max()

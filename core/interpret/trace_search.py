@@ -1,0 +1,169 @@
+"""Every long body of a tile: follow ridges, fit them in section, take them out, and look again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Callable
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..locate.ridges import PARALLEL, Ridge, find_ridges, runs, xy
+from ..shapes.ribbons import ribbon_field
+from .scene import Scene
+from .trace import ALONG_FIELD, Trace, forms_of, ribbons
+from .trace_fit import refit, settled
+from .trace_links import linked
+from .trace_sections import Ground
+
+FLOOR = 1e-5  # of the largest anomaly: a fainter ridge is the rounding of the transform
+MORE = 0.03  # of the length so far: after a round that adds less, another finds nothing
+ROUNDS = 3  # each finds the lines that the last ones were hiding
+PASSES = 2  # of fitting, after the last search
+FIRST_DEPTH = 3.0  # samples of the wavelet that found a ridge
+GROWTH = 3  # nodes that an end may advance in one pass
+AGREES = 0.6  # the least agreement of a node that belongs to its trace
+WEAK_RUN = 5  # nodes in a row that do not agree, at which a trace is cut in two
+FADES = 0.3  # of the strength of the nodes just inside it: a weaker end node lies beyond the body
+LEAST_NODES = 7  # that agree and are of like strength: a compact body gives four
+LEAST_LENGTH = 12.0  # cells
+COVERED = 0.6  # of the middle of a section, that must have data
+OPEN = 2.0  # nodes: an end with no data this far ahead is no end of the body
+EVIDENCE = 5.0  # summed over the nodes; see `_evidence`
+ECHO = 2.5  # half-widths from a parallel trace, within which one that is `WEAKER` may be only its misfit
+WEAKER = 0.25
+STRIPE_ANGLE = math.radians(6)  # lines are flown, and their errors gridded, about this true to their direction
+STRAIGHT = 0.6  # cells, the rms by which a stripe wanders
+NO_DEPTH = 0.3  # cells below the ground: the gridder gives a level error about this much
+STRIPE_MISFIT = 0.04  # a level error is no potential field, so no buried body fits it better
+
+
+class Tracer:
+    """The traces in a scene's residual. `model` is their field, as it was last taken out; the scene is not changed."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.ground, self.cell, self.poll = scene, Ground(scene), scene.cell, scene.poll
+        self.site = scene.survey.site(*scene.mesh.position(*np.divide(scene.mesh.shape[::-1], 2)))
+        self.forms = forms_of(scene.settings.shapes)
+        self.traces: list[Trace] = []
+        self.model = np.zeros(scene.mesh.shape)
+
+    def search(self, report: Callable[[float], None]) -> None:
+        scene = self.scene
+        floor = FLOOR * float(np.nanmax(np.abs(scene.data))) + scene.rounding
+        for number in range(ROUNDS if self.forms.size else 0):
+            report(number / (ROUNDS + 1))
+            known = [Ridge(t.at, max(t.scale, 0.5 * float(np.median(t.unit(self.cell))))) for t in self.traces]
+            ridges = find_ridges(self.ground.values - self.model, scene.mesh, self.site.field, floor, known, self.poll)
+            before = sum(t.nodes.size for t in self.traces)
+            self.improve(self.started([Trace.along(ridge, FIRST_DEPTH * ridge.scale) for ridge in ridges]))
+            if sum(t.nodes.size for t in self.traces) <= (1 + MORE) * before:
+                break
+        for _ in range(PASSES if self.traces else 0):
+            self.improve()
+
+    def started(self, traces: Sequence[Trace], move: bool = True) -> list[Trace]:
+        """Bare lines, given a depth by the simplest forms."""
+        for count in (1, 2):
+            self.poll()
+            fitted = refit([t.resampled(self.cell) for t in traces], self.ground, self.model, self.forms[:count])
+            traces = [settled(t, self.cell, move and count > 1) for t in fitted]
+        return list(traces)
+
+    def improve(self, new: Sequence[Trace] = (), grow: int = GROWTH) -> None:
+        """One pass over all the traces, which lets their ends advance or retreat, and joins them."""
+        self.poll()
+        traces = [t.resampled(self.cell, grow) for t in (*self.traces, *new)]
+        traces = self._without_echoes(refit(traces, self.ground, self.model, self.forms))
+        self.take(linked([settled(part, self.cell) for t in traces for part in self._sound(t)], self.cell))
+
+    def take(self, traces: list[Trace]) -> None:
+        """Make these the traces, and bring `model` up to date."""
+        self.poll()
+        self.traces, self.model, field = traces, np.zeros(self.model.shape), self.site.field
+        for t in traces:
+            t.nodes["taken"] = t.nodes["peak"] * np.minimum(np.abs(t.in_section(field)) / ALONG_FIELD, 1) ** 2
+        if traces:
+            self.model = ribbon_field(ribbons([self.opened(t).extended() for t in traces], field), self.scene.mesh, field)
+
+    def opened(self, trace: Trace) -> Trace:
+        """The trace, with the ends marked at which it leaves the data."""
+        nodes = trace.nodes.copy()
+        nodes["open"] = False
+        nodes["open"][[0, -1]] = ~self.ground.covers(trace.at[[0, -1]] + OPEN * trace.outward())
+        return replace(trace, nodes=nodes)
+
+    def _without_echoes(self, traces: list[Trace]) -> list[Trace]:
+        """Nodes that run beside a far stronger trace, or upon an older one, lose their agreement."""
+        if not traces:
+            return traces
+        nodes = np.concatenate([t.nodes for t in traces])
+        heading, unit = np.concatenate([t.heading for t in traces]), np.concatenate([t.unit(self.cell) for t in traces])
+        owner = np.repeat(np.arange(len(traces)), [t.nodes.size for t in traces])
+        near = cKDTree(xy(nodes["at"])).query_ball_point(xy(nodes["at"]), ECHO * unit)
+        a, b = np.repeat(np.arange(unit.size), [len(some) for some in near]), np.concatenate(near).astype(int)
+        apart = (nodes["at"][b] - nodes["at"][a]) / heading[a] / unit[a]
+        beside = (owner[a] != owner[b]) & (np.abs((heading[a] / heading[b]).real) > PARALLEL) & (np.abs(apart.real) < 0.7)
+        beside &= (nodes["agreement"][a] > AGREES) & (unit[b] > unit[a] / 2.5) & (unit[b] < 2.5 * unit[a])
+        rank = np.array([t.nodes.size for t in traces])[owner] + 1e6 * (nodes["taken"] != 0) - owner / len(traces)
+        echo = (nodes["taken"][a] != 0) & (nodes["strength"][b] < WEAKER * nodes["strength"][a]) & (np.abs(apart.imag) > 0.6)
+        upon = (np.abs(apart.imag) < 0.6) & (rank[b] < rank[a])
+        nodes["agreement"][b[beside & (echo | upon)]] = 0
+        return [replace(t, nodes=nodes[owner == i]) for i, t in enumerate(traces)]
+
+    def _sound(self, trace: Trace) -> Iterator[Trace]:
+        """The parts of a fitted trace that the data bear out."""
+        nodes, strength = trace.nodes, trace.nodes["strength"]
+        aligned, depthless = self._striped(trace)
+        agrees = (nodes["agreement"] > AGREES) & (nodes["coverage"] > COVERED)
+        for good, stripe in ((agrees & ~aligned, False), (agrees & depthless, True)):
+            bridged = good.copy()
+            for run in runs(~good):
+                bridged[run] = run.start > 0 and run.stop < good.size and run.stop - run.start < WEAK_RUN
+            for run in runs(bridged):
+                own = _trimmed(run, good, strength)
+                part, typical = replace(trace.cut(own), stripe=stripe), np.median(strength[own])
+                even = good[own] & (strength[own] > FADES * typical) & (strength[own] < typical / FADES)
+                if even.sum() >= LEAST_NODES and part.distance[-1] >= LEAST_LENGTH * self.cell and _evidence(part) > EVIDENCE:
+                    yield part
+
+    def _striped(self, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes that follow a survey's lines or ties too closely to be believed, and those with no depth too.
+
+        A true dyke that is dead straight along a line is left to the search for simple bodies.
+        """
+        (aligned, depthless), span, lines = np.zeros((2, trace.at.size), bool), 2, self.scene.readings
+        number, nodes = np.arange(aligned.size), trace.nodes
+        course = trace.at[np.minimum(number + span, number[-1])] - trace.at[np.maximum(number - span, 0)]
+        axes = {math.radians(self.site.turn), math.atan2(*self.scene.mesh.steps()[:, 0])} if lines is None else {lines.azimuth}
+        for axis in {axis + turn for axis in axes for turn in (0, math.pi / 2)}:
+            for run in runs(np.abs(np.cos(np.angle(course) + axis)) < math.sin(STRIPE_ANGLE)):
+                length = (trace.distance[run.stop - 1] - trace.distance[run.start]) / self.cell
+                whole = run.stop - run.start > 0.7 * number.size
+                if length < (LEAST_LENGTH / 2 if whole else LEAST_LENGTH) or (trace.at[run] * np.exp(1j * axis)).real.std() > STRAIGHT * self.cell:
+                    continue
+                shallow = np.median(nodes["depths"][run, self.forms[0]]) < self.site.below_sensor(0) + NO_DEPTH * self.cell
+                if shallow or whole or np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT:
+                    wider = slice(max(run.start - span, 0), run.stop + span)
+                    aligned[wider], depthless[wider] = True, shallow and length > 2 * LEAST_LENGTH
+        return aligned, depthless
+
+
+def _trimmed(run: slice, good: np.ndarray, strength: np.ndarray) -> slice:
+    """A run of nodes, less those at its ends that do not agree or have faded."""
+    first, last = run.start, run.stop - 1
+    while last - first > 1:
+        if not good[first : first + 2].all() or strength[first] < FADES * np.median(strength[first + 1 : first + 4]):
+            first += 1
+        elif not good[last - 1 : last + 1].all() or strength[last] < FADES * np.median(strength[max(last - 3, 0) : last]):
+            last -= 1
+        else:
+            break
+    return slice(first, last + 1)
+
+
+def _evidence(trace: Trace) -> float:
+    """How much better than along a ridge of noise the sections agree with each other, as a sum of logarithms."""
+    return float((-np.log(1.02 - trace.nodes["agreement"].clip(0) ** 2) - 0.7).clip(-0.3).sum())
