@@ -87,7 +87,9 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...i->...", a, b)[..., None]
 
 
-def fit_sections(sections: Sections, whitener: np.ndarray, depth: np.ndarray, forms: Sequence[Kind], known: np.ndarray) -> SectionFits:
+def fit_sections(
+    sections: Sections, whitener: np.ndarray, depth: np.ndarray, forms: Sequence[Kind], known: np.ndarray
+) -> SectionFits:
     """Fit every form to every section, from a body of index `known` at this depth under its middle."""
     data = (sections.values - sections.values[:, [STATIONS // 2]])[:, None, :].astype(np.float32) @ whitener
     energy = _dot(data, data) + np.float32(1e-30)
@@ -105,7 +107,9 @@ def fit_sections(sections: Sections, whitener: np.ndarray, depth: np.ndarray, fo
         parts = np.empty((2, *w.shape), np.complex64)
         for index in {form.index for form in forms}:
             parts[:, :, indices == index] = anomaly(index, w[:, indices == index], width[:, indices == index])
-        even, odd, slope_even, slope_odd = np.array([parts[0].real, -parts[0].imag, parts[1].real, -parts[1].imag]) @ whitener
+        even, odd, slope_even, slope_odd = (
+            np.array([parts[0].real, -parts[0].imag, parts[1].real, -parts[1].imag]) @ whitener
+        )
         first = _dot(even, even) + np.float32(1e-20)
         lean = _dot(even, odd) / first
         odd = odd - lean * even
@@ -117,10 +121,17 @@ def fit_sections(sections: Sections, whitener: np.ndarray, depth: np.ndarray, fo
         sideways, down = (s - _dot(s, even) / first * even - _dot(s, odd) / second * odd for s in (sideways, down))
         misfit = _dot(left, left)
         noise = misfit / FREEDOM + np.float32(1e-6)
-        a, b, d = _dot(sideways, sideways) + noise / OFFSET_SD**2, _dot(sideways, down), _dot(down, down) + noise / DEPTH_SD**2
+        a, b, d = (
+            _dot(sideways, sideways) + noise / OFFSET_SD**2,
+            _dot(sideways, down),
+            _dot(down, down) + noise / DEPTH_SD**2,
+        )
         determinant = np.maximum(a * d - b * b, np.float32(1e-4) * a * d)
         if step < STEPS:
-            u, v = _dot(sideways, left) - noise * offset / OFFSET_SD**2, _dot(down, left) - noise * (log - start) / DEPTH_SD**2
+            u, v = (
+                _dot(sideways, left) - noise * offset / OFFSET_SD**2,
+                _dot(down, left) - noise * (log - start) / DEPTH_SD**2,
+            )
             offset = np.clip(offset + np.clip((d * u - b * v) / determinant, -0.3, 0.3), -1, 1)
             log = np.clip(log + np.clip((a * v - b * u) / determinant, -0.4, 0.4), start - 1, start + 1)
     amount = (real + 1j * imaginary) * np.sqrt(energy)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import spatial
@@ -12,7 +13,7 @@ from ..fit.window import margin_of
 from ..parallel.blas import one_thread
 from ..parallel.jobs import run
 from ..progress import Progress, Steady, part
-from ..shapes.solid import Geometry, Survey
+from ..shapes.solid import Geometry, Solid, Survey
 from ..source import Settings, Source
 from ..survey.field import MainField, MainFieldMap
 from ..survey.grid import Grid
@@ -22,11 +23,16 @@ from .artefacts import is_artefact, is_root
 from .describe import assume_magnetization, describe
 from .neighbours import TOUCHING, closeness
 from .scene import Member, Scene
-from .search import search
 from .settle import reconcile, settle
 from .tiles import Level, Nearby, Tile, require_data
+from .trace import Trace
+from .trace_contest import part_of, search_with_traces
+from .trace_describe import describe_trace, with_stretches
+from .trace_seams import own_parts, whole_traces
+from .trace_sections import covers
 
 REACH = 6.0  # scales beyond a tile's core, within which a maximum may belong to a body that matters to it
+FADED = 5.0  # depths from a piece of a trace, beyond which its field is smooth enough to pass for the regional
 SEAM_PASSES = 4  # each joins pairs, so a dyke may cross sixteen tiles
 SHARE = 0.85  # of the remaining time that a level's tiles take, when seams and a coarser level follow
 
@@ -64,23 +70,34 @@ def interpret_level(level: Level, executor: Executor | None = None, progress: Pr
     """The sources of a survey, from its finest level down to the coarsest."""
     report, start, settings = Steady(progress), 0.0, level.settings
     everything: list[Found] = []
+    lines: list[Trace] = []
+    traced: list[Source] = []
     while True:
         cores, left = level.cores(), 1 - start
         end = 1.0 if level.whole else start + SHARE * left
         results = run(_search_tile, map(level.tile, cores), len(cores), executor, part(report, start, end))
         if not level.coarse:
-            require_data(sum(cells for cells, _ in results))
-        found = _owners([replace(f, origin=i) for i, (_, some) in enumerate(results) for f in some])
+            require_data(sum(cells for cells, _, _ in results))
+        found = _owners([replace(f, origin=i) for i, (_, some, _) in enumerate(results) for f in some])
+        cell = level.grid.mesh.cell
+        traces = whole_traces([t for _, _, some in results for t in some], lines, cell)
+        found = [f for f in found if not any(part_of(f.member, t, cell) for t in traces)]
+        sources = []
+        for trace in traces:
+            report.poll()
+            sources.append(describe_trace(trace, level.survey, settings))
+        pieces = level.survey.solids(source.body for source in sources if source.body)
+        lines, traced = lines + traces, traced + sources
         start = end + (1 - end) / 3
-        found = _join_seams(level, found, executor, Steady(part(report, end, start)))
+        found = _join_seams(level, found, pieces, executor, Steady(part(report, end, start)))
         repeats = {b for a, b in _touching(everything + found) if a < len(everything) <= b}
         found = [f for i, f in enumerate(found, len(everything)) if i not in repeats]
         everything += found
         if level.last:
             break
-        level = level.coarser([f.member.finding.solid for f in found], report.poll)
+        level = level.coarser([f.member.finding.solid for f in found] + pieces, report.poll)
     report(1)
-    return select([f.source for f in _without_roots(everything)], settings)
+    return select([f.source for f in _without_roots(everything)] + traced, settings)
 
 
 def select(sources: list[Source], settings: Settings) -> list[Source]:
@@ -98,30 +115,30 @@ def _without_roots(found: list[Found]) -> list[Found]:
     ]
 
 
-def _search_tile(tile: Tile, progress: Progress = None) -> tuple[int, list[Found]]:
-    """The number of filled cells in a tile's core, and the sources that reach into it."""
+def _search_tile(tile: Tile, progress: Progress = None) -> tuple[int, list[Found], list[Trace]]:
+    """The number of filled cells in a tile's core, and the bodies and traces that reach into it."""
     cells = int(np.isfinite(tile.values[tile.core]).sum())
     if not cells:
-        return 0, []
+        return 0, [], []
     report = Steady(progress)
-    scene = Scene(tile.values, tile.survey, tile.settings, report.poll)
+    scene = Scene.of(tile, report.poll)
 
     def wanted(maximum: Maximum) -> bool:
         return tile.outside(maximum.column, maximum.row) <= REACH * maximum.scale
 
-    search(scene, tile.largest_scale, wanted, part(report, 0, 0.95))
+    traces, members = search_with_traces(scene, tile.largest_scale, wanted, part(report, 0, 0.95))
     found = []
-    for member in list(scene.members):
+    for member in members:
         g = member.geometry
         outside = tile.outside(*scene.mesh.index(g.east, g.north))
         if tile.reports(g.reach) and outside * scene.cell <= g.reach and not is_artefact(scene, member.finding):
             found.append(Found(_describe(scene, member), replace(member, strangers=[]), owned=not outside))
-    return cells, found
+    return cells, found, own_parts(traces, tile)
 
 
 def _describe(scene: Scene, member: Member) -> Source:
     assume_magnetization(scene, member)
-    return describe(scene, member)
+    return with_stretches(describe(scene, member), scene.survey, partial(covers, scene.data, scene.mesh))
 
 
 def _touching(found: list[Found]) -> list[tuple[int, int]]:
@@ -145,7 +162,9 @@ def _owners(found: list[Found]) -> list[Found]:
     return [f for i, f in enumerate(found) if i not in dropped]
 
 
-def _join_seams(level: Level, found: list[Found], executor: Executor | None, report: Steady) -> list[Found]:
+def _join_seams(
+    level: Level, found: list[Found], pieces: list[Solid], executor: Executor | None, report: Steady
+) -> list[Found]:
     """Refit each pair that touches across a seam, on ground that holds both, as one body if that will do."""
     apart: set[frozenset[Found]] = set()
     for step in range(SEAM_PASSES):
@@ -162,7 +181,7 @@ def _join_seams(level: Level, found: list[Found], executor: Executor | None, rep
         if not pairs:
             break
         others = Nearby([f.member.finding.solid for f in found])
-        jobs = (_seam(level, [found[i] for i in pair], others, pair, report) for pair in pairs)
+        jobs = (_seam(level, [found[i] for i in pair], others, pair, pieces, report) for pair in pairs)
         results = run(_join, jobs, len(pairs), executor, part(report, 1 - 0.5**step, 1 - 0.5 ** (step + 1)))
         joined = [f for i, f in enumerate(found) if i not in taken]
         for (a, b), result in zip(pairs, results):
@@ -176,11 +195,15 @@ def _join_seams(level: Level, found: list[Found], executor: Executor | None, rep
 
 
 def _seam(
-    level: Level, pair: list[Found], others: Nearby, skip: tuple[int, int], report: Steady
+    level: Level, pair: list[Found], others: Nearby, skip: tuple[int, int], pieces: list[Solid], report: Steady
 ) -> tuple[Tile, list[Member]]:
     geometries = [f.geometry for f in pair]
     tile = level.tile(level.around(geometries, [1.5 * margin_of(g, level.grid.mesh.cell) for g in geometries]), halo=8)
-    tile.values[:] -= others.anomaly(tile.survey, report.poll, skip)
+    mesh = tile.survey.mesh
+    places = np.array([piece.geometry[:4] for piece in pieces]).reshape(-1, 4).T
+    half = np.divide(mesh.shape[::-1], 2)[:, None]
+    near = (np.abs(mesh.index(*places[:2]) - half) - half).max(axis=0) * mesh.cell < FADED * places[2] + places[3]
+    tile = tile.less(others.reaching(mesh, skip) + [pieces[i] for i in np.flatnonzero(near)], report.poll)
     return tile, sorted((replace(f.member) for f in pair), key=lambda m: -m.finding.score)
 
 
@@ -188,7 +211,7 @@ def _join(job: tuple[Tile, list[Member]], progress: Progress = None) -> Found | 
     """The one body that replaces a pair, or None if they are two."""
     tile, pair = job
     report = Steady(progress)
-    scene = Scene(tile.values, tile.survey, tile.settings, report.poll)
+    scene = Scene.of(tile, report.poll)
     scene.swap([], pair)
     reconcile(scene, pair[1])
     if len(scene.members) > 1:

@@ -124,7 +124,13 @@ class Trace:
 
     def bounds(self) -> np.ndarray:
         """Where each node's piece begins and ends."""
-        return np.concatenate([[1.5 * self.at[0] - 0.5 * self.at[1]], (self.at[1:] + self.at[:-1]) / 2, [1.5 * self.at[-1] - 0.5 * self.at[-2]]])
+        return np.concatenate(
+            [
+                [1.5 * self.at[0] - 0.5 * self.at[1]],
+                (self.at[1:] + self.at[:-1]) / 2,
+                [1.5 * self.at[-1] - 0.5 * self.at[-2]],
+            ]
+        )
 
     def in_section(self, vector: np.ndarray) -> np.ndarray:
         """An east-north-down vector at each node, as its part to the right of the strike + i·down."""
@@ -133,7 +139,9 @@ class Trace:
     def amounts(self, field: np.ndarray) -> np.ndarray:
         """The magnetization in section, were the walls vertical, times a sheet's width or a cylinder's area."""
         own = self.in_section(field)
-        return self.nodes["peak"] * self.depth**self.index / 200 * own.conj() / np.maximum(np.abs(own), ALONG_FIELD) ** 2
+        return (
+            self.nodes["peak"] * self.depth**self.index / 200 * own.conj() / np.maximum(np.abs(own), ALONG_FIELD) ** 2
+        )
 
 
 def forms_of(shapes: Collection[str]) -> np.ndarray:
@@ -144,7 +152,15 @@ def forms_of(shapes: Collection[str]) -> np.ndarray:
 def ribbons(traces: Sequence[Trace], field: np.ndarray) -> Ribbons:
     """A piece for each node."""
     columns = [
-        (t.bounds()[:-1], t.bounds()[1:], np.full(t.at.size, t.index), t.depth, t.width * t.depth, HEIGHTS[t.index] * t.depth, t.amounts(field))
+        (
+            t.bounds()[:-1],
+            t.bounds()[1:],
+            np.full(t.at.size, t.index),
+            t.depth,
+            t.width * t.depth,
+            HEIGHTS[t.index] * t.depth,
+            t.amounts(field),
+        )
         for t in traces
     ]
     return Ribbons(*(np.concatenate(column) for column in zip(*columns)))

@@ -42,7 +42,9 @@ def attitude(trace: Trace, field: np.ndarray, settings: Settings) -> Attitude:
     if settings.magnetization == "free" or not plausible or weight.mean() < IN_SECTION**2:
         return Attitude(0, np.full(phase.size, 90.0))
     dips = 90 - np.degrees(np.angle(polarity * along(phase, weight, DIP_SMOOTH)))
-    return Attitude(polarity, np.clip(dips, FLATTEST, 180 - FLATTEST) if trace.index == 1 else np.full(phase.size, 90.0))
+    return Attitude(
+        polarity, np.clip(dips, FLATTEST, 180 - FLATTEST) if trace.index == 1 else np.full(phase.size, 90.0)
+    )
 
 
 def facing(trace: Trace, field: np.ndarray) -> Trace:
@@ -63,7 +65,10 @@ def parts(trace: Trace, survey: Survey, settings: Settings) -> list[Body]:
         start, end = bounds[own.start], bounds[own.stop]
         centre, heading = (start + end) / 2, (end - start) / abs(end - start)
         site = survey.site(centre.real, centre.imag)
-        z, dip = max(top[own].mean() + (0 if up is None else site.level), 0.5 * trace.depth[own].min()), known.dips[own].mean()
+        z, dip = (
+            max(top[own].mean() + (0 if up is None else site.level), 0.5 * trace.depth[own].min()),
+            known.dips[own].mean(),
+        )
         width, height = trace.width * z * (trace.index > 0), HEIGHTS[trace.index] * z
         size = (1.0, width * math.sin(math.radians(dip)), width * height)[trace.index]
         across = amounts[own].mean() / size * cmath.exp(1j * math.radians(dip - 90))
@@ -72,7 +77,9 @@ def parts(trace: Trace, survey: Survey, settings: Settings) -> list[Body]:
             width, across = width / stronger, across * stronger
         f = site.field
         share = math.hypot(f[0] * heading.imag - f[1] * heading.real, f[2])
-        lengthwise = known.polarity * abs(across) * (f[0] * heading.real + f[1] * heading.imag) * share / (share**2 + UNSEEN)
+        lengthwise = (
+            known.polarity * abs(across) * (f[0] * heading.real + f[1] * heading.imag) * share / (share**2 + UNSEEN)
+        )
         flat = heading * (lengthwise - 1j * across.real)
         vector = np.array([flat.real, flat.imag, across.imag])
         inclination, declination = angles(vector)
@@ -82,7 +89,10 @@ def parts(trace: Trace, survey: Survey, settings: Settings) -> list[Body]:
                 SHAPES[trace.index],
                 centre.real,
                 centre.imag,
-                max(site.below_ground(z - (height / 2 if trace.index == 2 else 0)), 0.0 if site.sensor_height else GRAZING),
+                max(
+                    site.below_ground(z - (height / 2 if trace.index == 2 else 0)),
+                    0.0 if site.sensor_height else GRAZING,
+                ),
                 *sizes,
                 (90 - math.degrees(cmath.phase(heading)) - site.turn) % 360,
                 float(dip),
@@ -123,4 +133,8 @@ def _straight(own: slice, bounds: np.ndarray, top: np.ndarray, depth: np.ndarray
     ):
         return [own]
     half = (own.start + own.stop) // 2
-    return [part for some in (slice(own.start, half), slice(half, own.stop)) for part in _straight(some, bounds, top, depth, amounts)]
+    return [
+        part
+        for some in (slice(own.start, half), slice(half, own.stop))
+        for part in _straight(some, bounds, top, depth, amounts)
+    ]

@@ -19,7 +19,7 @@ from .neighbours import ALIKE
 from .scene import Member, Scene
 from .search import search
 from .settle import ISOLATED
-from .trace import SHAPES, Trace
+from .trace import Trace
 from .trace_body import parts
 from .trace_search import Tracer
 from .trace_sections import Ground
@@ -41,7 +41,9 @@ def contested(trace: Trace, cell: float) -> bool:
     span = np.abs(trace.at - trace.at[np.abs(trace.at - trace.at[0]).argmax()]).max()
     aside = np.ptp(((trace.at - trace.at[0]) * chord.conj()).imag[1:-1])
     curled = trace.distance[-1] > CURLED * abs(chord)
-    return not trace.stripe and bool(span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit * abs(chord))
+    return not trace.stripe and bool(
+        span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit * abs(chord)
+    )
 
 
 def search_with_traces(
@@ -57,9 +59,12 @@ def search_with_traces(
     if not tracer.traces:
         return [], list(scene.members)
     left = Ground(scene)
-    traces = [replace(t, beaten=doubt and _beaten(t, tracer, left, scene.members)) for t, doubt in zip(tracer.traces, doubtful)]
+    traces = [
+        replace(t, beaten=doubt and _beaten(t, tracer, left, scene.members))
+        for t, doubt in zip(tracer.traces, doubtful)
+    ]
     standing = [t for t in traces if not t.beaten]
-    members = [m for m in scene.members if not any(_part_of(m, t, scene.cell) for t in standing)]
+    members = [m for m in scene.members if not any(part_of(m, t, scene.cell) for t in standing)]
     if standing and members:  # once more, now clear of the bodies beside them
         tracer.ground = tracer.ground.less([m.finding.solid for m in members], scene.poll)
         tracer.take(standing)
@@ -90,12 +95,19 @@ def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
 
 def _reaches(g: Geometry, trace: Trace, unit: np.ndarray) -> np.ndarray:
     """The nodes that lie on a body of their own wavelengths."""
-    return (g.distance(trace.at.real, trace.at.imag) < UPON * unit) & (g.reach < ALIKE * unit) & (unit < ALIKE * g.extent)
+    return (
+        (g.distance(trace.at.real, trace.at.imag) < UPON * unit) & (g.reach < ALIKE * unit) & (unit < ALIKE * g.extent)
+    )
 
 
-def _part_of(member: Member, trace: Trace, cell: float) -> bool:
+def part_of(member: Member, trace: Trace, cell: float) -> bool:
+    """Whether a body only repeats a trace, or corrects it."""
     g, unit = member.geometry, trace.unit(cell)
     near = _reaches(g, trace, unit)
     if g.long:
         return bool(near.sum() * unit.mean() > 0.4 * max(g.length, g.width) + 2 * UPON * unit.mean())
-    return bool(near.any()) and member.finding.clarity < ISOLATED and member.finding.amplitude < STRONGER * np.abs(trace.nodes["peak"][near]).max()
+    return (
+        bool(near.any())
+        and member.finding.clarity < ISOLATED
+        and member.finding.amplitude < STRONGER * np.abs(trace.nodes["peak"][near]).max()
+    )

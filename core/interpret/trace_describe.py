@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections import Counter
 from dataclasses import replace
 from typing import Callable
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..fit.rating import QUALITIES, rate
 from ..fit.section import anomaly
-from ..locate.ridges import runs, xy
+from ..locate.ridges import xy
 from ..shapes.solid import Survey
 from ..shapes.spine import spine
 from ..source import Points, Settings, Source, Stretch
@@ -44,7 +43,11 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
     shapes = np.bincount(INDICES, doubt)
     notes += [f"a {SHAPES[i]} fits about as well" for i in np.flatnonzero(shapes > RIVAL) if i != trace.index]
     blur = np.median(nodes["blur"] / trace.depth)
-    wide = trace.index == 1 and doubt[(INDICES == 1) & (WIDTHS.min(where=INDICES == 1, initial=9) < WIDTHS)].sum() > RESOLVED and trace.width > 5 * blur
+    wide = (
+        trace.index == 1
+        and doubt[(INDICES == 1) & (WIDTHS.min(where=INDICES == 1, initial=9) < WIDTHS)].sum() > RESOLVED
+        and trace.width > 5 * blur
+    )
     peak = _peak(trace)
     distance = np.append(0, np.cumsum(np.abs(np.diff(bounds))))
     stretches, points = [], []
@@ -59,7 +62,10 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
         fair = ["less than one cell below the sensor"] if z < survey.mesh.cell and not poor else []
         clarity = math.sqrt(max(1 - share, 0) / (share + 1e-9))
         quality, reasons = rate(sd, clarity, float(nodes["coverage"][own].mean()), index, at_best_fair=fair, poor=poor)
-        depth, strike = max(site.below_ground(z), 0.0), (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn) % 360
+        depth, strike = (
+            max(site.below_ground(z), 0.0),
+            (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn) % 360,
+        )
         dip = float(known.dips[own].mean()) if known.polarity and trace.index == 1 else None
         points.append(complex(trace.at[node]))
         stretches.append(
@@ -88,7 +94,12 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
         body = replace(body, dip=s.dip)
     body = replace(body, strike=s.strike or 0.0, width=s.size_cross or body.width)
     closed = not nodes["open"][[0, -1]].any()
-    unresolved = ["length"] * (not closed) + ["width"] * (trace.index > 0 and not wide) + ["base" if trace.index < 2 else "thickness"] + ["dip"] * (trace.index < 2 and not s.dip)
+    unresolved = (
+        ["length"] * (not closed)
+        + ["width"] * (trace.index > 0 and not wide)
+        + ["base" if trace.index < 2 else "thickness"]
+        + ["dip"] * (trace.index < 2 and not s.dip)
+    )
     return Source(
         point.real,
         point.imag,
@@ -97,7 +108,12 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
         s.depth_sd,
         float(np.median(peak)),
         s.quality,
-        (*s.notes, f"{', '.join(unresolved)} unresolved", "magnetization unresolved", "see its stretches for the depth along it"),
+        (
+            *s.notes,
+            f"{', '.join(unresolved)} unresolved",
+            "magnetization unresolved",
+            "see its stretches for the depth along it",
+        ),
         N=_index(nodes),
         depth_top=s.depth if trace.index < 2 else None,
         size_along=body.length if closed else None,
@@ -120,7 +136,9 @@ def relative_sd(trace: Trace) -> np.ndarray:
     misfit = along(nodes["misfits"].min(axis=1), blend.trust)
     formal = 1 / along(blend.trust, even, SMOOTH / 2)
     blurred = BLURRED * along(nodes["blur"] / trace.depth, even) ** 2
-    return np.sqrt(LEAST_SD**2 + SHARED * (formal + scatter) + odds(nodes, TEMPER) @ apart**2 + RAGGED**2 * misfit + blurred**2)
+    return np.sqrt(
+        LEAST_SD**2 + SHARED * (formal + scatter) + odds(nodes, TEMPER) @ apart**2 + RAGGED**2 * misfit + blurred**2
+    )
 
 
 def _index(nodes: np.ndarray) -> float | None:
@@ -168,7 +186,13 @@ def with_stretches(source: Source, survey: Survey, covers: Callable[[np.ndarray]
     start, end = line[seen[[0, -1]]] if seen.size > 1 else (start, end)
     count = max(round(abs(end - start) / (STRETCH * max(site.below_sensor(source.depth), survey.mesh.cell))), 1)
     bounds, stretches = np.linspace(start, end, count + 1), []
-    polarity = None if source.rem_angle is None or body.shape == "contact" else "normal" if source.rem_angle < 90 else "reversed"
+    polarity = (
+        None
+        if source.rem_angle is None or body.shape == "contact"
+        else "normal"
+        if source.rem_angle < 90
+        else "reversed"
+    )
     for number in range(count):
         middle = bounds[number : number + 2].mean()
         here = survey.site(middle.real, middle.imag, site.level)

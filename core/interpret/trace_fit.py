@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
 from ..fit.section import ACROSS, FREEDOM, anomaly, fit_sections
 from .trace import FORMS, INDICES, ODDS, WIDTHS, Trace
@@ -37,8 +37,12 @@ def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.
     sections = replace(sections, values=sections.values + (nodes["taken"][:, None] * own).real)
     whitener = sections.whitener()
     fits = fit_sections(sections, whitener, depth, [FORMS[i] for i in forms], index)
-    data, expected = ((rows - rows[:, :1])[:, None] @ whitener for rows in (sections.values, (nodes["peak"][:, None] * own).real))
-    nodes["agreement"] = ((data * expected).sum(axis=2) / np.sqrt((data**2).sum(axis=2) * (expected**2).sum(axis=2) + 1e-60))[:, 0]
+    data, expected = (
+        (rows - rows[:, :1])[:, None] @ whitener for rows in (sections.values, (nodes["peak"][:, None] * own).real)
+    )
+    nodes["agreement"] = (
+        (data * expected).sum(axis=2) / np.sqrt((data**2).sum(axis=2) * (expected**2).sum(axis=2) + 1e-60)
+    )[:, 0]
     nodes["coverage"] = sections.valid[:, np.abs(ACROSS) < 2].mean(axis=1)
     nodes["strength"] = np.sqrt(fits.energy[:, 0] * np.maximum(1 - fits.misfit.min(axis=1), 0))
     nodes["misfits"], nodes["variances"], nodes["depths"] = np.inf, 1, nodes["depth"][:, None]

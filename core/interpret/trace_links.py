@@ -27,7 +27,15 @@ def _chains(traces: Sequence[Trace], cell: float) -> list[list[tuple[int, bool]]
     at, heading, unit, phase = np.array([_end(t, cell, side) for t in traces for side in (0, 1)]).T
     unit = unit.real
     near = cKDTree(xy(at)).query_ball_point(xy(at), 1.5 * GAP * unit)
-    pairs = np.array([(a, b) for a, some in enumerate(near) for b in some if a // 2 < b // 2 and traces[a // 2].stripe == traces[b // 2].stripe], int).reshape(-1, 2)
+    pairs = np.array(
+        [
+            (a, b)
+            for a, some in enumerate(near)
+            for b in some
+            if a // 2 < b // 2 and traces[a // 2].stripe == traces[b // 2].stripe
+        ],
+        int,
+    ).reshape(-1, 2)
     a, b = pairs.T
     size, course = np.sqrt(unit[a] * unit[b]), heading[a] - heading[b]
     gap = (at[b] - at[a]) * course.conj() / (np.abs(course) + 1e-12) / size
@@ -75,7 +83,10 @@ def _joined(traces: Sequence[Trace], chain: Sequence[tuple[int, bool]], cell: fl
     for before, part in zip(parts, parts[1:]):
         after, course = part.nodes, before.heading[-1] + part.heading[0]
         step = float(part.unit(cell)[0])
-        while min(nodes.size, after.size) > 1 and ((after["at"][0] - nodes["at"][-1]) / course).real * abs(course) < 0.4 * step:
+        while (
+            min(nodes.size, after.size) > 1
+            and ((after["at"][0] - nodes["at"][-1]) / course).real * abs(course) < 0.4 * step
+        ):
             nodes, after = (nodes[:-1], after) if (nodes.size + after.size) % 2 else (nodes, after[1:])
         count = max(round(abs(after["at"][0] - nodes["at"][-1]) / step), 1)
         bridge = np.array([nodes[-1] if 2 * i < count else after[0] for i in range(1, count)], nodes.dtype)

@@ -16,7 +16,7 @@ from .scene import Scene
 from .trace import ALONG_FIELD, Trace, forms_of, ribbons
 from .trace_fit import refit, settled
 from .trace_links import linked
-from .trace_sections import Ground
+from .trace_sections import Ground, covers
 
 FLOOR = 1e-5  # of the largest anomaly: a fainter ridge is the rounding of the transform
 MORE = 0.03  # of the length so far: after a round that adds less, another finds nothing
@@ -86,13 +86,17 @@ class Tracer:
         for t in traces:
             t.nodes["taken"] = t.nodes["peak"] * np.minimum(np.abs(t.in_section(field)) / ALONG_FIELD, 1) ** 2
         if traces:
-            self.model = ribbon_field(ribbons([self.opened(t).extended() for t in traces], field), self.scene.mesh, field)
+            self.model = ribbon_field(
+                ribbons([self.opened(t).extended() for t in traces], field), self.scene.mesh, field
+            )
 
     def opened(self, trace: Trace) -> Trace:
         """The trace, with the ends marked at which it leaves the data."""
         nodes = trace.nodes.copy()
         nodes["open"] = False
-        nodes["open"][[0, -1]] = ~self.ground.covers(trace.at[[0, -1]] + OPEN * trace.outward())
+        nodes["open"][[0, -1]] = ~covers(
+            self.ground.values, self.scene.mesh, trace.at[[0, -1]] + OPEN * trace.outward()
+        )
         return replace(trace, nodes=nodes)
 
     def _without_echoes(self, traces: list[Trace]) -> list[Trace]:
@@ -105,10 +109,16 @@ class Tracer:
         near = cKDTree(xy(nodes["at"])).query_ball_point(xy(nodes["at"]), ECHO * unit)
         a, b = np.repeat(np.arange(unit.size), [len(some) for some in near]), np.concatenate(near).astype(int)
         apart = (nodes["at"][b] - nodes["at"][a]) / heading[a] / unit[a]
-        beside = (owner[a] != owner[b]) & (np.abs((heading[a] / heading[b]).real) > PARALLEL) & (np.abs(apart.real) < 0.7)
+        beside = (
+            (owner[a] != owner[b]) & (np.abs((heading[a] / heading[b]).real) > PARALLEL) & (np.abs(apart.real) < 0.7)
+        )
         beside &= (nodes["agreement"][a] > AGREES) & (unit[b] > unit[a] / 2.5) & (unit[b] < 2.5 * unit[a])
         rank = np.array([t.nodes.size for t in traces])[owner] + 1e6 * (nodes["taken"] != 0) - owner / len(traces)
-        echo = (nodes["taken"][a] != 0) & (nodes["strength"][b] < WEAKER * nodes["strength"][a]) & (np.abs(apart.imag) > 0.6)
+        echo = (
+            (nodes["taken"][a] != 0)
+            & (nodes["strength"][b] < WEAKER * nodes["strength"][a])
+            & (np.abs(apart.imag) > 0.6)
+        )
         upon = (np.abs(apart.imag) < 0.6) & (rank[b] < rank[a])
         nodes["agreement"][b[beside & (echo | upon)]] = 0
         return [replace(t, nodes=nodes[owner == i]) for i, t in enumerate(traces)]
@@ -126,7 +136,11 @@ class Tracer:
                 own = _trimmed(run, good, strength)
                 part, typical = replace(trace.cut(own), stripe=stripe), np.median(strength[own])
                 even = good[own] & (strength[own] > FADES * typical) & (strength[own] < typical / FADES)
-                if even.sum() >= LEAST_NODES and part.distance[-1] >= LEAST_LENGTH * self.cell and _evidence(part) > EVIDENCE:
+                if (
+                    even.sum() >= LEAST_NODES
+                    and part.distance[-1] >= LEAST_LENGTH * self.cell
+                    and _evidence(part) > EVIDENCE
+                ):
                     yield part
 
     def _striped(self, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
@@ -137,14 +151,23 @@ class Tracer:
         (aligned, depthless), span, lines = np.zeros((2, trace.at.size), bool), 2, self.scene.readings
         number, nodes = np.arange(aligned.size), trace.nodes
         course = trace.at[np.minimum(number + span, number[-1])] - trace.at[np.maximum(number - span, 0)]
-        axes = {math.radians(self.site.turn), math.atan2(*self.scene.mesh.steps()[:, 0])} if lines is None else {lines.azimuth}
+        axes = (
+            {math.radians(self.site.turn), math.atan2(*self.scene.mesh.steps()[:, 0])}
+            if lines is None
+            else {lines.azimuth}
+        )
         for axis in {axis + turn for axis in axes for turn in (0, math.pi / 2)}:
             for run in runs(np.abs(np.cos(np.angle(course) + axis)) < math.sin(STRIPE_ANGLE)):
                 length = (trace.distance[run.stop - 1] - trace.distance[run.start]) / self.cell
                 whole = run.stop - run.start > 0.7 * number.size
-                if length < (LEAST_LENGTH / 2 if whole else LEAST_LENGTH) or (trace.at[run] * np.exp(1j * axis)).real.std() > STRAIGHT * self.cell:
+                if (
+                    length < (LEAST_LENGTH / 2 if whole else LEAST_LENGTH)
+                    or (trace.at[run] * np.exp(1j * axis)).real.std() > STRAIGHT * self.cell
+                ):
                     continue
-                shallow = np.median(nodes["depths"][run, self.forms[0]]) < self.site.below_sensor(0) + NO_DEPTH * self.cell
+                shallow = (
+                    np.median(nodes["depths"][run, self.forms[0]]) < self.site.below_sensor(0) + NO_DEPTH * self.cell
+                )
                 if shallow or whole or np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT:
                     wider = slice(max(run.start - span, 0), run.stop + span)
                     aligned[wider], depthless[wider] = True, shallow and length > 2 * LEAST_LENGTH
@@ -157,7 +180,9 @@ def _trimmed(run: slice, good: np.ndarray, strength: np.ndarray) -> slice:
     while last - first > 1:
         if not good[first : first + 2].all() or strength[first] < FADES * np.median(strength[first + 1 : first + 4]):
             first += 1
-        elif not good[last - 1 : last + 1].all() or strength[last] < FADES * np.median(strength[max(last - 3, 0) : last]):
+        elif not good[last - 1 : last + 1].all() or strength[last] < FADES * np.median(
+            strength[max(last - 3, 0) : last]
+        ):
             last -= 1
         else:
             break

@@ -17,6 +17,7 @@ from ..locate.ridges import xy
 from ..shapes.forward import render
 from ..shapes.scattered import Scattered
 from ..shapes.solid import Solid
+from ..survey.mesh import Mesh
 from ..wavelets.prepare import fill_gaps
 from .scene import Scene
 
@@ -55,11 +56,9 @@ class Ground:
     def _seen(self) -> np.ndarray:
         return np.isfinite(self.values).astype(np.float32)
 
-    def covers(self, points: np.ndarray) -> np.ndarray:
-        """Which of some complex points have data."""
-        return ndimage.map_coordinates(self._seen, self.survey.mesh.index(points.real, points.imag)[::-1], order=1) > 0.5
-
-    def sections(self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray, model: np.ndarray) -> tuple[Sections, np.ndarray]:
+    def sections(
+        self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray, model: np.ndarray
+    ) -> tuple[Sections, np.ndarray]:
         """Sections at these nodes, less a `model` on the cells; and the metres by which gridding has blurred each."""
         mesh, model = self.survey.mesh, ndimage.spline_filter(model, mode="mirror")
         points = at[:, None] - 1j * (heading * unit)[:, None] * ACROSS
@@ -102,7 +101,9 @@ class Ground:
         tree = cKDTree(xy(places), balanced_tree=False, compact_nodes=False)
         return tree, distance, run, course / (np.abs(course) + 1e-30)
 
-    def _crossings(self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _crossings(
+        self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which nodes have a line across them, the distances along the track of their stations, and which exist."""
         assert self.lines is not None
         (tree, distance, run, course), spacing = self._track, self.lines.spacing
@@ -112,11 +113,20 @@ class Ground:
         nearest, rate = nearest[flown], rate[flown, None]
         offset = ((tree.data[nearest] @ [1, 1j] - at[flown]) * 1j / heading[flown]).real
         wanted = distance[nearest, None] + (unit[flown, None] * ACROSS - offset[:, None]) / rate
-        first, last = (distance[np.searchsorted(run, run[nearest], side) - (side == "right"), None] for side in ("left", "right"))
+        first, last = (
+            distance[np.searchsorted(run, run[nearest], side) - (side == "right"), None] for side in ("left", "right")
+        )
         valid = (wanted >= first) & (wanted <= last)
         whole = valid[:, np.abs(ACROSS) < 2].all(axis=1)
         flown[flown] = whole
         return flown, np.clip(wanted, first, last)[whole], valid[whole]
+
+
+def covers(values: np.ndarray, mesh: Mesh, points: np.ndarray) -> np.ndarray:
+    """Which of some complex points fall on filled cells."""
+    return np.isfinite(
+        ndimage.map_coordinates(values, mesh.index(points.real, points.imag)[::-1], order=0, cval=np.nan)
+    )
 
 
 def _sample(spline: np.ndarray, index: np.ndarray) -> np.ndarray:

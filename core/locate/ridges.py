@@ -85,7 +85,10 @@ class _Scores:
     ) -> None:
         self.mesh, self.stride = mesh, stride
         self.to_index = np.linalg.inv(mesh.steps() / (octave * mesh.cell))[::-1] / stride[:, None]
-        rows, columns = (np.minimum(np.rint(np.arange(n) * s), m - 1).astype(int) for n, s, m in zip(modulus.shape[1:], stride, valid.shape))
+        rows, columns = (
+            np.minimum(np.rint(np.arange(n) * s), m - 1).astype(int)
+            for n, s, m in zip(modulus.shape[1:], stride, valid.shape)
+        )
         self.valid = valid[np.ix_(rows, columns)]
         self.log = np.log(modulus + np.float32(1e-3 * floor))
         # The quieter strikes tell of the ground, since lines raise the others.
@@ -96,7 +99,9 @@ class _Scores:
         # Near the equator any rock answers most along the strikes that cross the main field.
         strikes = np.pi * np.arange(STRIKES) / STRIKES
         grain = field[2] ** 2 + (field[0] * np.cos(strikes) - field[1] * np.sin(strikes)) ** 2
-        self.grain = np.log(np.maximum(grain / np.sort(grain)[STRIKES // 3], 1)).clip(max=math.log(2)).astype(np.float32)
+        self.grain = (
+            np.log(np.maximum(grain / np.sort(grain)[STRIKES // 3], 1)).clip(max=math.log(2)).astype(np.float32)
+        )
 
     def _seeds(self) -> tuple[np.ndarray, np.ndarray]:
         rising = self.log - self.grain[:, None, None] - self.background > math.log(SEED)
@@ -138,7 +143,9 @@ class _Scores:
             side = self.to_index @ [np.cos(heading), -np.sin(heading)]
             strike = (heading / np.pi * STRIKES + np.array([0, 0, 0, -1, 1])[:, None]) % STRIKES
             row, column = at[:, None] + side[:, None] * np.array([0, -1, 1, 0, 0])[:, None]
-            here, left, right, before, after = ndimage.map_coordinates(volume, [strike, row, column], order=1, mode="nearest")
+            here, left, right, before, after = ndimage.map_coordinates(
+                volume, [strike, row, column], order=1, mode="nearest"
+            )
             usual = here if step == 0 else usual
             cell = tuple(np.clip(np.rint(at), 0, size - 1).astype(int))
             merit = here - self.background[cell] - self.grain[strike[0].astype(int) % STRIKES] - math.log(FAINT)
@@ -149,7 +156,11 @@ class _Scores:
             trust = np.where(merit > 0, np.exp(-2 * np.maximum(here - usual - 0.2, 0)), 0)
             shift = trust * _climb(left, here, right, SWERVE)
             at = at + side * shift
-            heading = heading + trust * _climb(before, here, after, TURN / np.pi * STRIKES) * 0.7 * np.pi / STRIKES + 0.25 * shift / STEP
+            heading = (
+                heading
+                + trust * _climb(before, here, after, TURN / np.pi * STRIKES) * 0.7 * np.pi / STRIKES
+                + 0.25 * shift / STEP
+            )
             places[step][:, alive], merits[step, alive] = at, merit * good
             usual = usual + 0.2 * good * (here - usual)
             coasted = np.where(good, np.maximum(coasted - 1, 0), coasted + 1)

@@ -87,4 +87,6 @@ def _spread(pieces: Ribbons, mesh: Mesh, shape: tuple[int, ...]) -> sparse.csc_m
     cells = np.stack([cell, cell + 1, cell + shape[1], cell + shape[1] + 1], axis=-1)
     shares = np.stack([(1 - x) * (1 - y), x * (1 - y), (1 - x) * y, x * y], axis=-1) * weight[..., None]
     starts = np.append(0, np.cumsum(counts)) * 4 * ACROSS.size
-    return sparse.csc_matrix((shares.ravel().astype(np.float32), cells.ravel(), starts), (shape[0] * shape[1], run.size))
+    return sparse.csc_matrix(
+        (shares.ravel().astype(np.float32), cells.ravel(), starts), (shape[0] * shape[1], run.size)
+    )
