@@ -36,7 +36,7 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
     middle = trace.at[trace.at.size // 2]
     field = survey.site(middle.real, middle.imag).field
     trace = facing(trace, field)
-    nodes, bounds, blend = trace.nodes, trace.bounds(), Blend(trace.nodes)
+    nodes, bounds = trace.nodes, trace.bounds()
     known, doubt, error = attitude(trace, field, settings), odds(nodes, TEMPER), relative_sd(trace)
     left = along(1 - nodes["agreement"].clip(0) ** 2, np.ones(nodes.size), SMOOTH / 2)
     shape, notes = SHAPES[trace.index], []
