@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from ..survey.mesh import Mesh
-from .kernels import NT_PER_AMPERE
+from .shape import NT_PER_AMPERE
 
 MARGIN = 40  # cells of padding: what wraps round from farther is too smooth to disturb a fit
 WAVENUMBERS = 128  # at which the pieces' spectra are tabled
