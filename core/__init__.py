@@ -2,6 +2,7 @@
 
 from .errors import Cancelled, InputError, MagWaveletError
 from .gridding.lines import Gridded, grid_lines
+from .interpret.lines import interpret_lines
 from .interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
 from .interpret.refit import fit_bodies
 from .methods import interpret_grid, interpret_profile, locate_sources
@@ -46,6 +47,7 @@ __all__ = [
     "forward_model",
     "grid_lines",
     "interpret_grid",
+    "interpret_lines",
     "interpret_profile",
     "line_weight_filter",
     "locate_sources",

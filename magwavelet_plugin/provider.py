@@ -21,6 +21,7 @@ ICON = Path(__file__).with_name("icon.svg")
 ALGORITHMS: tuple[str, ...] = (
     # grids
     "interpret_grid.InterpretGrid",
+    "interpret_lines.InterpretLines",
     "locate_sources.LocateSources",
     "fit_bodies.FitBodies",
     "forward_model.ForwardModel",

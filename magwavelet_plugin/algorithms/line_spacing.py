@@ -42,16 +42,12 @@ def with_lines(run: Run, raster: Raster, settings: Settings) -> Settings:
         spacing, origin = seen.spacing, tr("estimated from the grid's spectrum")
     else:
         run.info(
-            tr(
-                "The grid shows no line spacing, so every cell is trusted. If it was made from lines, give their spacing."
-            )
+            tr("The grid shows no lines, so every cell is trusted. If it was made from lines, give their spacing.")
         )
         return settings
     mesh = raster.grid.mesh
     if spacing > max(mesh.shape) * mesh.cell / 4:
-        message = tr(
-            "A line spacing of {spacing:.4g} m ({origin}) leaves under four lines on this grid, and is ignored."
-        )
+        message = tr("A line spacing of {spacing:.4g} m ({origin}) leaves under four lines here, and is ignored.")
         run.warn(message.format(spacing=spacing, origin=origin))
         return settings
     azimuth = seen.azimuth if azimuth is None and seen else azimuth

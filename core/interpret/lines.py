@@ -1,0 +1,133 @@
+"""The main job from readings along lines: bodies are proposed on their grid, and fitted to the readings themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Callable
+
+import numpy as np
+
+from ..errors import InputError
+from ..gridding.layout import Layout, by_line, distance_along, single_lines
+from ..gridding.lines import Gridded, grid_lines
+from ..parallel.blas import one_thread
+from ..progress import Progress, Steady, part
+from ..shapes.body import Body
+from ..shapes.forward import render
+from ..shapes.scattered import Scattered
+from ..shapes.solid import Survey
+from ..source import Settings, Source
+from ..survey.blocks import blocks
+from ..survey.field import MainField, MainFieldMap
+from ..survey.readings import Readings
+from ..survey.terrain import Terrain
+from .grids import interpret_level
+from .tiles import Level, Nearby, on_mesh
+
+GRIDDING = 0.15  # of the time
+PER_CLEARANCE = 4.0  # stations along a line: their means then deepen even an outcropping point by under 1 %
+PER_SPACING = (2.0, 32.0)  # the fewest and the most stations that a line keeps in one line spacing
+BLOCK = 512  # cells along the ground that is modelled at once
+DIRECT = 5e6  # stations times bodies, up to which every field is computed in full
+
+
+@one_thread()
+def interpret_lines(
+    lines: Readings | Gridded,
+    main_field: MainField | MainFieldMap,
+    settings: Settings = Settings(),  # noqa: B008 (frozen)
+    *,
+    terrain: Terrain | None = None,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> list[Source]:
+    """Find and model every source under a survey's readings, or under what `grid_lines` made of them.
+
+    Each reading is fitted at its own position and elevation. Depths are below the readings' `ground`, or else count
+    from `settings.sensor_height` below the smooth surface flown. A `terrain` replaces both of those surfaces, to give
+    the ground between the lines. `executor` and `progress` are those of `interpret_grid`.
+    """
+    start = GRIDDING * isinstance(lines, Readings)
+    level = lines_level(lines, main_field, settings, terrain, part(progress, 0, start))
+    return interpret_level(level, executor, part(progress, start, 1))
+
+
+def lines_level(
+    lines: Readings | Gridded,
+    main_field: MainField | MainFieldMap,
+    settings: Settings,
+    terrain: Terrain | None = None,
+    progress: Progress = None,
+) -> Level:
+    """The grid of a survey, with the stations that are fitted."""
+    if settings.method != "default":
+        raise InputError("The published method needs a grid. Grid the lines first, or use the default method.")
+    gridded = grid_lines(lines, progress=progress) if isinstance(lines, Readings) else lines
+    mesh, layout, readings = gridded.grid.mesh, gridded.layout, gridded.readings
+    terrain = terrain or gridded.terrain(settings.sensor_height)
+    clearance = settings.sensor_height
+    if readings.up is not None and readings.ground is not None:
+        clearance = float(np.median(readings.up - readings.ground))
+    step = np.clip(clearance / PER_CLEARANCE, layout.spacing / PER_SPACING[1], layout.spacing / PER_SPACING[0])
+    stations = _stations(_in_lines(readings, layout), step, lambda: part(progress)(1))
+    settings = replace(settings, line_spacing=layout.spacing, line_azimuth=layout.azimuth)
+    return Level(gridded.grid, Survey(mesh, main_field, settings.sensor_height, terrain), settings, readings=stations)
+
+
+def _in_lines(readings: Readings, layout: Layout) -> Readings:
+    """The readings, numbered by lines that do not double back. Scattered stations are strung into rows."""
+    moves = np.hypot(np.diff(readings.east), np.diff(readings.north))
+    if layout.azimuth is not None or np.median(moves) < layout.spacing / PER_SPACING[0]:
+        return replace(readings, line=single_lines(readings))
+    row = ((readings.north - readings.north.min()) // layout.spacing).astype(int)
+    return replace(readings, line=row).take(np.lexsort((readings.east, row)))
+
+
+def _stations(readings: Readings, step: float, poll: Callable[[], None]) -> Readings:
+    """Means of the readings, line after line, as far apart as they can be within `step`. A halt makes one station."""
+    place, station, count = readings.east + 1j * readings.north, np.empty(len(readings), int), 0
+    for rows in by_line(readings.line):
+        poll()
+        distance = distance_along(place[rows])
+        moves = np.diff(np.sort(distance))
+        # The usual move by length rather than by number, or halts would set it.
+        usual = np.sort(moves)[np.searchsorted(np.cumsum(np.sort(moves)), moves.sum() / 2)] if moves.any() else step
+        usual = min(usual, step)
+        width = usual * (step // usual if step >= 2 * usual else 0.5)
+        station[rows] = count + np.unique((distance + usual / 4) // width, return_inverse=True)[1]
+        count = station[rows].max() + 1
+    size, line = np.bincount(station), np.empty(count, int)
+    line[station] = readings.line
+
+    def means(column: np.ndarray) -> np.ndarray:
+        return np.bincount(station, column) / size
+
+    up = None if readings.up is None else means(readings.up)
+    return Readings(means(readings.east), means(readings.north), means(readings.value), line, up)
+
+
+def anomaly_at(bodies: Sequence[Body], survey: Survey, readings: Readings, progress: Progress = None) -> np.ndarray:
+    """The bodies' field in nT at readings on a survey's mesh, each at its own elevation."""
+    solids, report, out = survey.solids(bodies), Steady(progress), np.zeros(len(readings))
+    nearby, pieces = Nearby(solids), blocks(survey.mesh.shape, BLOCK)
+    for done, block in enumerate(pieces):
+        report(done / len(pieces))
+        mesh = survey.mesh.window(*block)
+        which = on_mesh(readings, mesh)
+        if not which.size:
+            continue
+        own, some = survey.on(mesh), readings.take(which)
+        stations = Scattered(own, some.east, some.north, some.up)
+        if len(solids) * len(readings) <= DIRECT:
+            field = np.zeros(which.size)
+            for solid in solids:
+                report.poll()
+                field += solid.anomaly(some.east, some.north, stations.up)
+        else:
+            near = nearby.reaching(mesh)
+            stations.add(near, report.poll)
+            field = stations.anomaly(render(near, own, lambda _: report.poll()))
+        out[which] = field
+    return out

@@ -1,0 +1,64 @@
+"""The main job, from the readings themselves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsProcessingParameterRasterDestination
+
+from ...core import interpret_lines
+from ...core.progress import part
+from ..i18n import tr
+from .base import Algorithm, Run
+from .grid_input import add_main_field
+from .grid_lines import open_grid
+from .line_outputs import READING, LineOutputs, add_readings_outputs
+from .readings_input import add_readings_parameters, read_readings
+from .source_options import add_body_options, add_search_options, executor_of, settings_of
+from .source_outputs import add_footprints_output, add_report_output, add_sources_output
+
+
+class InterpretLines(Algorithm):
+    title = tr("Interpret lines")
+    group_id = "grids"
+    help_text = tr(
+        "Finds the bodies beneath flight lines, drone lines or walked lines, and gives each one's shape, depth, size "
+        "and magnetization.\n\n"
+        "Give the readings, their heights, and either the survey date or the main field's two angles. The lines are "
+        "levelled and gridded, and the grid shows where to look. Each body is then fitted to the readings themselves, "
+        "at their own positions and heights, so nothing that a gridder invents between the lines enters a depth.\n\n"
+        "Read quality, depth_sd and notes before trusting a row. A compact body that is much shallower than the line "
+        "spacing is seen by one or two lines only, and its error says so."
+    )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        add_readings_parameters(self)
+        add_main_field(self)
+        add_body_options(self)
+        add_search_options(self)
+        add_sources_output(self)
+        add_footprints_output(self)
+        add_readings_outputs(self)
+        self.add(
+            QgsProcessingParameterRasterDestination("GRID", tr("Magnetic grid"), None, True, False),
+            tr("The levelled grid on which the bodies were found, as Grid lines makes it."),
+        )
+        add_report_output(self)
+
+    def execute(self, run: Run) -> None:
+        settings, flown = settings_of(run), read_readings(run, part(run.progress, 0, READING))
+        outputs, raster = LineOutputs(run, flown), open_grid(run, "GRID", flown)
+        gridded = outputs.grid()
+        if raster is not None:
+            raster.write(gridded.grid.read())
+        with executor_of(run) as executor:
+            sources = interpret_lines(
+                gridded,
+                outputs.survey.main_field,
+                replace(settings, sensor_height=flown.sensor_height),
+                terrain=outputs.survey.terrain,
+                executor=executor,
+                progress=outputs.progress,
+            )
+        outputs.write(sources, gridded.grid)
