@@ -1,7 +1,7 @@
 """Shapes that a magnetic field cannot have, in an array of one or two dimensions with NaN in its gaps.
 
 A field measured above its sources is smooth. It cannot leave its course at once, and it cannot be flat and then steep.
-The thresholds spare the peak of a sphere one sample deep, which is the sharpest that a survey can resolve.
+The thresholds spare the peak of a sphere little more than a sample deep, the sharpest that a survey can resolve.
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ def excursions(values: np.ndarray, dummies: np.ndarray, texture: Texture) -> tup
             join(out, flags[CALM:-CALM].reshape(len(view), -1)[:, :-1], out=out)
     if values.ndim > 1:  # the outermost cells of a smear hold too little of the dummy to show a cliff
         burst, fringe = (_grown(mask) & (values == values) for mask in (burst & ~spike, fringe & ~spike))
-    return (spike | burst) & ~fringe, fringe
+    return spike | (burst & ~fringe), fringe & ~spike
 
 
 def plateaus(values: np.ndarray, step: float) -> np.ndarray:
@@ -117,14 +117,17 @@ def _along(course: np.ndarray, dummies: np.ndarray, texture: Texture) -> tuple[n
         starts, (steep_ends, sheer_ends) = steep[this], (course.size - 1 - at[1 - this][::-1] for at in (steep, sheer))
         if not starts.size:
             continue
-        spike[way][starts[np.isin(starts, steep_ends) | gap[way][starts + 1]]] = True
-        gaps = np.flatnonzero(gap[way])
+        values, gaps = course[way], np.flatnonzero(gap[way])
+        height, before = bend[way][starts - 1], values[starts - 1]
+        resumes = np.abs(values[starts + 1] - 3 * before + 2 * values[starts - 2]) < height / STEEP
+        alone = np.isin(starts, steep_ends) | resumes | gap[way][starts + 1]
+        spike[way][starts[alone]] = True
         edge = gaps[np.searchsorted(gaps, starts)]
         end = np.append(sheer_ends, course.size)[np.searchsorted(sheer_ends, starts)] + 1
         is_sheer, is_step = np.isin(starts, sheer[this]), np.isin(starts - 1, steep_ends)  # as at a seam of two surveys
-        closed = is_sheer & (end <= edge) & (end - starts <= BURST)
+        closed = is_sheer & (end <= edge) & (end - starts <= np.where(alone, 1, BURST))
         width = np.where(is_sheer, BURST, FRINGE * dummies[way][edge])
-        cut_off = ~closed & ~is_step & (edge - starts <= width)
+        cut_off = ~is_step & (edge - starts <= width) & (np.abs(values[edge - 1] - before) > height / 2)
         for out, chosen, stops in ((burst, closed, end), (fringe, cut_off, edge)):
             cells = starts[chosen, None] + np.arange(BURST)
             out[way][cells[cells < stops[chosen, None]]] = True

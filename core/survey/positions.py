@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from .mesh import unwrap_degrees
 from .readings import Readings
 from .screening import Tally
 
@@ -29,17 +30,12 @@ ABREAST = 0.3  # of a step's length that may lie along the course, if it leads f
 DEGREE = 111_200.0  # metres of latitude
 
 
-def unwrapped(lon: np.ndarray) -> np.ndarray:
-    """Longitudes that run on across the 180th meridian."""
-    return lon - 360 * np.cumsum(np.round(np.diff(lon, prepend=lon[:1]) / 360))
-
-
 def roughly_in_metres(x: np.ndarray, y: np.ndarray, geographic: bool) -> tuple[np.ndarray, float, float]:
     """Points whose two axes have one unit, and what x and y were multiplied by. Enough to judge a track's shape."""
     if not (geographic and x.size and np.abs(x).max() <= 360):
         return x + 1j * y, 1.0, 1.0
     across = DEGREE * max(abs(float(np.cos(np.radians(np.median(y))))), 1e-6)
-    return unwrapped(x) * across + 1j * y * DEGREE, across, DEGREE
+    return unwrap_degrees(x) * across + 1j * y * DEGREE, across, DEGREE
 
 
 def lost_fixes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -79,11 +75,10 @@ def stray_fixes(points: np.ndarray) -> np.ndarray:
             stop = cuts[following]
             if stop - first > min(STRAY, points.size // 3):
                 break
-            direct = abs(points[stop] - points[first - 1])
-            if (
-                direct <= (2 * (stop - first) + JUMP / 2) * step
-                and steps[first - 1] + steps[stop - 1] > DETOUR * direct
-            ):
+            before, after = points[first - 1], points[stop]
+            direct, out, back = after - before, points[first] - before, after - points[stop - 1]
+            detour = abs(out) + abs(back) > DETOUR * abs(direct) or abs(out + back) < abs(out) / DETOUR
+            if detour and abs(direct) <= (2 * (stop - first) + JUMP / 2) * step:
                 stray[first:stop], at = True, following
                 break
         at += 1

@@ -73,7 +73,7 @@ class Screen:
         if self.texture is not None and values.size:
             take("flat", cliffs.plateaus(left, self.texture.step))
             for _ in range(2):  # a smear has an outer fringe, and one spike hides the next
-                spikes, fringes = cliffs.excursions(left, (out > 0) & (out != 1 + KINDS.index("clipped")), self.texture)
+                spikes, fringes = cliffs.excursions(left, out > 0, self.texture)
                 take("spike", spikes)
                 take("smeared", fringes)
                 if not (spikes.any() or fringes.any()):
@@ -114,7 +114,7 @@ def _repeated_dummies(patches: list[np.ndarray], levels: np.ndarray, counts: np.
         return []
     usual = ndimage.maximum_filter(counts, footprint=np.arange(-NEIGHBOURS, NEIGHBOURS + 1) != 0, mode="constant")
     suspects = np.flatnonzero((counts >= REPEATS[1]) & (counts > 2 * usual))
-    found, filled = [], None
+    found = []
     for index in suspects[np.argsort(-counts[suspects] / usual[suspects], kind="stable")[:SUSPECTS]]:
         value = float(levels[index])
         near = slice(*np.searchsorted(levels, [value - 2.5 * step, value + 2.5 * step]))
@@ -124,9 +124,12 @@ def _repeated_dummies(patches: list[np.ndarray], levels: np.ndarray, counts: np.
         if jump > CLIFF * (slope + step) and slope > 0:
             found.append(value)
         elif counts[index] >= REPEATS[2] and not _is_limit(levels, index, jump):
-            filled = filled or [np.unique(patch[cliffs.plateaus(patch, step)]) for patch in patches]
-            found += [value] * any(value in values for values in filled)
+            found += [value] * _fills_a_plateau(patches, value, step)
     return found
+
+
+def _fills_a_plateau(patches: list[np.ndarray], value: float, step: float) -> bool:
+    return any(value in patch and value in patch[cliffs.plateaus(patch, step)] for patch in patches)
 
 
 def _is_limit(levels: np.ndarray, index: int, jump: float) -> bool:
@@ -142,7 +145,8 @@ def _limits(patches: list[np.ndarray], levels: np.ndarray, counts: np.ndarray, s
         value, count, usual = float(levels[::way][0]), counts[::way][0], counts[::way][1 : NEIGHBOURS + 1].max()
         if count >= REPEATS[patches[0].ndim] and count > 2 * usual:
             jump, slope = cliffs.rim_of(patches, value)
-            found += [value] * bool(jump > 2 * step and count * jump >= CLIPPED * step and slope > 0)
+            steep = jump > 2 * step and count * jump >= CLIPPED * step and slope > 0
+            found += [value] * bool(steep or _fills_a_plateau(patches, value, step))
     return tuple(found)
 
 

@@ -18,7 +18,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.interpret.profile_result import ProfileSource
 from ...core.progress import Progress
-from ...core.survey.positions import unwrapped
+from ...core.survey.mesh import unwrap_degrees
 from ...core.survey.sampling import sample_cells
 from .. import compat
 from ..i18n import tr
@@ -61,7 +61,7 @@ class Track:
                     "Assign its true CRS in Layer Properties ▸ Source."
                 )
                 raise InputError(message.format(crs=crs.authid() or crs.description()))
-            x = unwrapped(x)
+            x = unwrap_degrees(x)
         steps = self._steps(x, y)
         vertices = np.append(0, np.cumsum(np.ceil(np.abs(steps) / PIECE).clip(1))).astype(int)
         self._x, self._y = (np.interp(np.arange(vertices[-1] + 1), vertices, axis) for axis in (x, y))
