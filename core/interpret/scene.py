@@ -80,6 +80,7 @@ class Scene:
         self.step = resolution(values)
         self.rounding = ROUNDING * self.step + 1e-30  # nT of noise that is always there
         self.finest = SHALLOWEST * self.cell  # the least depth below the sensor that the stations can show
+        self._ground: dict[tuple[int, int], np.ndarray] = {}
         self._filled = values == values
         self.readings: LineData | None = None
         self._aliased = ALIASED[readings is None]
@@ -172,9 +173,17 @@ class Scene:
         return Problem(whole, weighting, self._limits(window, around, deepest))
 
     def _shallowest(self, hypothesis: Hypothesis) -> float:
-        g = hypothesis.geometry
-        site = self.survey.site(g.east, g.north, hypothesis.level) if self.survey.terrain else self._middle
-        return max(site.below_sensor(0), self.finest)
+        g, terrain = hypothesis.geometry, self.survey.terrain
+        if terrain is None:
+            return max(self._middle.below_sensor(0), self.finest)
+        # Every fit asks, so the ground is read once in each square, as a plane.
+        square = round(g.east / self.cell), round(g.north / self.cell)
+        if square not in self._ground:
+            self._ground[square] = terrain.ground_at(*(np.add(square, [(0, 0), (0.5, 0), (0, 0.5)]).T * self.cell))
+        middle, east, north = self._ground[square]
+        x, y = g.east / self.cell - square[0], g.north / self.cell - square[1]
+        ground = middle + 2 * (x * (east - middle) + y * (north - middle))
+        return max(float(hypothesis.level - ground) * self._middle.scale, self.finest)
 
     def _limits(self, window: Window, around: Sequence[Geometry], deepest: float) -> Limits:
         corners = np.hstack([g.corners(margin_of(g, self.cell)) for g in around])
