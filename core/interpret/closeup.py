@@ -11,8 +11,9 @@ from scipy import ndimage
 
 from ..progress import Progress, part
 from ..shapes.body import Body
-from ..shapes.forward import forward_model
+from ..shapes.forward import render
 from ..shapes.solid import Geometry, Survey
+from ..shapes.spine import spine
 from ..source import Source
 from ..survey.blocks import read_coarse
 from ..survey.grid import Grid
@@ -67,11 +68,12 @@ def close_up(grid: Grid, survey: Survey, source: Source, bodies: Sequence[Body],
         return ndimage.map_coordinates(cells + 0 * values, nodes, order=1, cval=np.nan)
 
     def field(some: Sequence[Body], report: Progress) -> np.ndarray:
-        height = survey.sensor_height
-        return resampled(forward_model(some, window, survey.main_field, sensor_height=height, progress=report))
+        pieces = [piece for body in some if _matters(body, source, half, height) for piece in survey.pieces(body)]
+        near = [piece for piece in pieces if _matters(piece, source, half, height)]
+        return resampled(render(survey.solids(near), local, report))
 
-    near = [body for body in bodies if _matters(body, source, half, survey.sensor_height)]
-    model = field(near, part(progress, 0.3, 0.8))
+    local, height = survey.on(window), survey.sensor_height
+    model = field(bodies, part(progress, 0.3, 0.8))
     own = field([source.body] if source.body else [], None)
     observed = resampled(values)
     northward = source.strike is None or 45 <= source.strike % 180 <= 135
@@ -83,7 +85,7 @@ def close_up(grid: Grid, survey: Survey, source: Source, bodies: Sequence[Body],
             scalogram[block.scale_index] = block.modulus[:, NODES // 2] if northward else block.modulus[NODES // 2]
     part(progress)(1.0)
     scales = SCALES * (offsets[1] - offsets[0])
-    return CloseUp(offsets, observed, model, own, _outline(source.body), scales, scalogram, northward)
+    return CloseUp(offsets, observed, model, own, source.body and top_face(source.body), scales, scalogram, northward)
 
 
 def _half_width(source: Source, survey: Survey) -> float:
@@ -91,7 +93,7 @@ def _half_width(source: Source, survey: Survey) -> float:
     body, cell = source.body, survey.mesh.cell
     reach = source.depth + survey.sensor_height
     size = 0.0
-    if body is not None and body.shape != "sphere":
+    if body is not None and not body.kind.point:
         short, long = sorted((body.length, body.width))
         size = min(long, 2 * short + 6 * reach) / 2
     return min(max(size + REACHES * reach, LEAST_CELLS * cell), cell * max(survey.mesh.shape) * 0.6)
@@ -102,8 +104,13 @@ def _matters(body: Body, source: Source, half: float, sensor_height: float) -> b
     return distance < 2 * half + max(body.length, body.width) + FAR * (body.depth + sensor_height)
 
 
-def _outline(body: Body | None) -> np.ndarray | None:
-    if body is None or body.shape == "sphere":  # the field of a sphere does not say its size
+def top_face(body: Body) -> np.ndarray | None:
+    """True metres east and north of its point, as two rows: a closed ring, or the line along a bent body."""
+    if body.parts:
+        return spine(body).T
+    if body.outline:
+        return np.transpose([*body.outline, body.outline[0]])
+    if body.kind.point:  # the field of a sphere does not say its size
         return None
     face = Geometry(0.0, 0.0, 0.0, body.length, body.width, strike=math.radians(body.strike))
     return face.corners()[:, [0, 1, 2, 3, 0]]

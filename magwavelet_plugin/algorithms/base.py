@@ -24,9 +24,10 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import Cancelled, InputError, MagWaveletError
-from .. import compat, dependencies
+from .. import compat, dependencies, manual, memory
 from ..i18n import tr
 from ..layers.crs_cache import outlive_thread
+from ..layers.grouping import Group
 from ..layers.outputs import Outputs
 from ..layers.presentation import present_output
 from ..layers.provenance import Run as Provenance
@@ -34,6 +35,7 @@ from ..layers.provenance import describe_run
 from ..layers.rasters import RasterSource
 from ..layers.styles import Look
 from ..provider import ICON
+from .remembered import remember_run
 
 Parameter = TypeVar("Parameter", bound=QgsProcessingParameterDefinition)
 
@@ -49,6 +51,8 @@ class Algorithm(QgsProcessingAlgorithm):
     group_id: str  # a key of GROUPS
     help_text: str  # plain paragraphs with blank lines between them; the first sums the algorithm up
     synonyms: ClassVar[Mapping[str, str]] = {}  # other words that scripts may use for a choice's key
+    describes_input = True  # its heights and main field are those of INPUT, and are remembered for that layer
+    same_survey: tuple[str, ...] = ()  # the outputs that inherit what is remembered for INPUT
 
     def __init__(self) -> None:
         super().__init__()
@@ -82,8 +86,22 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortDescription(self) -> str:
         return self.help_text.split("\n\n")[0]
 
+    def helpUrl(self) -> str:
+        return str(manual.url("reference", self.name()).toString())
+
     def shortHelpString(self) -> str:
         return html.escape(self.help_text, quote=False).replace("\n\n", "\n")  # QGIS makes each line a paragraph
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        if not any(self.parameterDefinition(name) for name in memory.KEYS):
+            return None
+        from ..dialogs import prefilled_dialog
+
+        return prefilled_dialog(self, parent)
+
+    def validateInputCrs(self, parameters: dict[str, Any], context: QgsProcessingContext) -> bool:
+        """Each input may have a CRS of its own, so the dialog need not ask about that."""
+        return True
 
     def add(self, parameter: Parameter, help: str = "", *, advanced: bool = False) -> Parameter:
         """Add a parameter with its tooltip, which is also its entry in the reference."""
@@ -164,6 +182,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 results = dict(self.execute(run) or {})
                 run.progress(1.0)
                 results.update(run.outputs.commit())
+            if self.describes_input:
+                remember_run(run, results)
         except Cancelled:
             run.info(tr("Cancelled. Nothing was written."))
             return {}
@@ -249,7 +269,7 @@ class Run:
         self.outputs = Outputs(algorithm, parameters, context, self.poll)
         self.used: dict[str, str] = {}  # values worked out on the way, by label, for metadata and reports
         self.depth_breaks: tuple[float, ...] = ()  # between the colour classes of its layers
-        self.group = ""  # the name of the layer group that they are loaded into
+        self.group: Group | None = None  # that they are loaded into
 
     def provenance(self) -> Provenance:
         described = describe_run(self.algorithm, self.parameters, self.context, self.used)
@@ -259,7 +279,7 @@ class Run:
         """Give an output, if it is written, its style and metadata."""
 
         def dress(destination: str) -> None:
-            present_output(self.context, destination, look, self.provenance(), self.feedback, layer_name)
+            present_output(self.context, destination, look, self.provenance(), self.feedback, layer_name, self.group)
 
         self.outputs.when_written(name, dress)
 

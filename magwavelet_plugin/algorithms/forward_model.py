@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,20 +17,25 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
 )
 
-from ...core import InputError, MainField, forward_model
+from ...core import Grid, InputError, MainField, forward_model
+from ...core.interpret.edit import Row
 from ...core.progress import part
 from ...core.shapes.solid import Survey
 from ...core.survey.blocks import blocks
+from ...core.survey.heights import Clearance
+from ...core.survey.mesh import unwrap_degrees
+from ...core.survey.terrain import MARGIN as MARGIN_CELLS
 from .. import compat
 from ..i18n import tr
 from ..layers.frame import WGS84, Frame, ring, transform_points
-from ..layers.rasters import open_frame
-from ..layers.sources import naming, read_sources
+from ..layers.rasters import open_frame, open_raster
+from ..layers.sources import naming, read_sources, warn_of_lost_forms
 from ..layers.styles import Look
 from ..layers.tables import Table, read_table
 from .base import Algorithm, Run
-from .grid_input import add_survey_parameters, extent_of, raster_source, survey_of
-from .heights import add_grid_heights
+from .grid_input import add_survey_parameters, extent_of, survey_of
+from .heights import add_grid_heights, elevations_of
+from .remembered import adopt_settings, warn_of_another_field
 from .source_outputs import BLOCK
 
 MARGIN = 5  # depths of ground around the bodies, beyond which a sphere's anomaly is under a hundredth of its peak
@@ -39,10 +46,11 @@ MOST_CELLS = 2000  # along the longer side, by default
 class ForwardModel(Algorithm):
     title = tr("Forward model")
     group_id = "grids"
+    describes_input = False
     help_text = tr(
         "Computes the total-field anomaly of a source layer, on the cells of a grid or on new ones.\n\n"
-        "With the grid, main field and sensor height of an interpretation, it reproduces that run's model. A moved "
-        "point or an edited field overrides the stored body.\n\n"
+        "On the grid of an interpretation it reproduces that run's model: heights and a main field that you leave out "
+        "are taken from the layer's metadata. A moved point or an edited field overrides the stored body.\n\n"
         "A row of your own needs a shape, a depth and a strength: mag with the sizes, or moment, or amplitude. "
         "With no direction the magnetization is induced. The log lists whatever else had to be assumed."
     )
@@ -54,7 +62,7 @@ class ForwardModel(Algorithm):
         )
         self.add(
             QgsProcessingParameterRasterLayer("INPUT", tr("Template grid"), optional=True),
-            tr("The anomaly is computed on this grid's cells. Its values are not read."),
+            tr("The anomaly is computed on this grid's cells. Its values do not matter."),
         )
         self.add(
             QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
@@ -73,15 +81,19 @@ class ForwardModel(Algorithm):
         )
 
     def execute(self, run: Run) -> None:
+        adopt_settings(run)
         table = read_table(self, run.parameters, "SOURCES", run.context, run.feedback)
-        frame = _template(run) if run.given("INPUT") else _new_frame(run, table)
-        survey = survey_of(run, frame)
+        warn_of_lost_forms(table, run.warn)
+        frame, grid = _template(run) if run.given("INPUT") else (_new_frame(run, table), None)
+        rows = read_sources(table, frame)
+        survey = survey_of(run, frame, grid, _margin(frame, [row for _, row in rows]))
+        warn_of_another_field(run, survey.main_field.at(0.0, 0.0))
         bodies, assumed = [], Counter[str]()
-        for label, row in read_sources(table, frame):
+        for label, row in rows:
             run.poll()
             with naming(label):
                 bodies.append(row.body(survey))
-                survey.solid(bodies[-1])  # a body above the sensor is refused here, where its row is known
+                survey.solids(bodies[-1:])  # a body above the sensor is refused here, where its row is known
             assumed.update(row.assumed())
         if assumed:
             names = ", ".join(f"{name} ({count})" for name, count in assumed.items())
@@ -106,12 +118,25 @@ class ForwardModel(Algorithm):
             progress(1)
 
 
-def _template(run: Run) -> Frame:
+def _template(run: Run) -> tuple[Frame, Grid | None]:
+    """The template's cells. Its values are read only to see where it was surveyed, and so needs its heights."""
     if run.given("CELL_SIZE"):
         run.warn(tr("The cell size is not used, since the template has its own."))
-    frame = open_frame(raster_source(run), run.context.transformContext())
-    extent, crs = extent_of(run)
-    return frame if extent is None else frame.window(*frame.covering(extent, crs or frame.crs))
+    source, context = run.raster("INPUT"), run.context.transformContext()
+    frame, (extent, crs), grid = open_frame(source, context), extent_of(run), None
+    if any(run.given(name) for name in ("DEM", "FLIGHT_ALTITUDE", "ALTITUDE_GRID")):
+        with suppress(InputError):  # any lattice will do as a template, even an empty one or a picture
+            grid = open_raster(source, extent=extent, extent_crs=crs, transform_context=context, poll=run.poll).grid
+    return frame if extent is None else frame.window(*frame.covering(extent, crs or frame.crs)), grid
+
+
+def _margin(frame: Frame, rows: Sequence[Row]) -> int:
+    """Cells of terrain around the frame, enough for a body beyond it to lie under its own ground."""
+    mesh = frame.mesh
+    index = mesh.index(*np.reshape([(row.east, row.north) for row in rows], (-1, 2)).T)
+    beyond = np.maximum(-index, index - np.array(mesh.shape[::-1])[:, None]).max(axis=0)
+    beyond += [row.stored.length / 2 / mesh.cell if row.stored and row.stored.parts else 0.0 for row in rows]
+    return MARGIN_CELLS + int(np.clip(beyond.max(initial=0.0), 0, max(mesh.shape)))
 
 
 def _new_frame(run: Run, table: Table) -> Frame:
@@ -133,12 +158,12 @@ def _new_frame(run: Run, table: Table) -> Frame:
     if not x.size:
         raise InputError(tr("There is no ground to compute on. Give a template grid, or an extent near the sources."))
     if crs.isGeographic():
-        x = np.unwrap(x, period=360)
+        x = unwrap_degrees(x)
     probe = _probe((x.min() + x.max()) / 2, (y.min() + y.max()) / 2, crs, run)
     metres = np.linalg.norm(probe.mesh.steps(), axis=0) / probe.transform[1]  # in one unit of x and of y
     low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
     if extent is None or cell is None:
-        height = run.number("SENSOR_HEIGHT") or 0.0
+        height = _clearance(run, x, y, crs)
         survey, depths, reach = Survey(probe.mesh, MainField(90, 0), height), [], 0.0
         for label, row in read_sources(table, probe):
             with naming(label):
@@ -153,6 +178,15 @@ def _new_frame(run: Run, table: Table) -> Frame:
     step = cell / (metres if crs.isGeographic() else np.full(2, probe.unit))
     columns, rows = (max(math.ceil(count - 1e-6), 1) for count in (high - low) / step)
     return Frame((rows, columns), (low[0], step[0], 0, high[1], 0, -step[1]), crs, context)
+
+
+def _clearance(run: Run, x: np.ndarray, y: np.ndarray, crs: QgsCoordinateReferenceSystem) -> float:
+    """The sensor's typical height above the ground at some points."""
+    dem, draped, level = elevations_of(run), elevations_of(run, "ALTITUDE_GRID"), run.number("FLIGHT_ALTITUDE")
+    altitude = level if draped is None else draped.at(x, y, crs)
+    if dem is None or altitude is None:
+        return run.number("SENSOR_HEIGHT") or 0.0
+    return Clearance().add(altitude - dem.at(x, y, crs)).mean
 
 
 def _probe(x: float, y: float, crs: QgsCoordinateReferenceSystem, run: Run) -> Frame:

@@ -85,7 +85,7 @@ def add_survey_date(algorithm: Algorithm, label: str) -> None:
     """Always optional, since the dialog would fill a required date with today's, an error of hundreds of nT."""
     algorithm.add(
         QgsProcessingParameterDateTime("SURVEY_DATE", label, compat.DATE, optional=True),
-        tr("When the survey was flown, for the IGRF. In a script, write it as 1992-06-30."),
+        tr("When the survey was flown, for the IGRF. Write it as 1992-06-30."),
     )
 
 

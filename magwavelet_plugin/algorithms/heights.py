@@ -13,7 +13,7 @@ from ...core.survey.terrain import MARGIN, Terrain
 from ..i18n import tr
 from ..layers.elevations import Elevations
 from ..layers.frame import Frame
-from ..layers.terrain import Surfaces, require_cover
+from ..layers.terrain import RIM, Surfaces, require_cover
 from .base import Algorithm, Run
 
 HIGH = 3000.0  # metres of mean clearance: more than nearly any survey's, and what feet taken as metres often give
@@ -106,19 +106,28 @@ def station_heights(
             raise InputError(
                 tr("A DEM needs stations with positions and a CRS. Use points, or the altitude and clearance fields.")
             )
-        ground = dem.at(x, y, crs)
-        placed = np.isfinite(x + y)
-        lacking, points = placed & np.isnan(ground), np.column_stack([x, y])
-        require_cover(dem.name, int(placed.sum()), int(lacking.sum()), int(lacking.sum()), run.warn)
-        if lacking.any():
-            known = np.isfinite(ground)
-            ground[lacking] = ground[known][spatial.cKDTree(points[known]).query(points[lacking])[1]]
+        ground = _ground(run, dem, x, y, crs)
     heights = heights_from(ground, altitude, clearance, run.number("SENSOR_HEIGHT") or 0.0)
     above = None if heights is None else Clearance().add(heights.up - heights.ground)
     if above is not None:
         above.require()
     _log(run, above, dem is not None, altitude is not None, clearance is not None)
     return heights
+
+
+def _ground(run: Run, dem: Elevations, x: np.ndarray, y: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
+    """A station in a void, or just past the DEM's edge, takes the ground of the nearest that has one."""
+    placed = np.isfinite(x + y)
+    x, y = dem.frame.adopt(x, y, crs)
+    ground, cells = dem.at(x, y, dem.frame.crs), np.column_stack(dem.frame.cells(x, y))
+    known = np.isfinite(ground)
+    lacking, near = ~known & np.isfinite(x + y), 0
+    if known.any() and lacking.any():
+        apart, nearest = spatial.cKDTree(cells[known]).query(cells[lacking])
+        ground[lacking], near = ground[known][nearest], int((apart <= RIM).sum())
+    count = int((placed & ~known).sum())
+    require_cover(dem.name, int(placed.sum()), count, count - near, run.warn)
+    return ground
 
 
 def _log(run: Run, above: Clearance | None, ground: bool, altitude: bool, clearance: bool) -> None:

@@ -9,6 +9,7 @@ from ..i18n import tr
 from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
 from .heights import add_grid_heights
+from .line_spacing import add_line_spacing, with_lines
 from .source_options import add_body_options, add_method, add_search_options, executor_of, settings_of
 from .source_outputs import GridOutputs, add_model_outputs, add_sources_output
 
@@ -31,6 +32,7 @@ class InterpretGrid(Algorithm):
         add_survey_parameters(self, add_grid_heights)
         add_method(self)
         add_body_options(self)
+        add_line_spacing(self)
         add_search_options(self)
         add_sources_output(self)
         add_model_outputs(self)
@@ -39,6 +41,7 @@ class InterpretGrid(Algorithm):
         settings, raster = settings_of(run), read_grid(run)
         survey = survey_of(run, raster.frame, raster.grid)
         outputs = GridOutputs(run, raster, survey)
+        settings = with_lines(run, raster, settings)
         with executor_of(run) as executor:
             sources = interpret_grid(
                 raster.grid,

@@ -22,11 +22,14 @@ from qgis.core import (
 from ...core.errors import InputError
 from .. import compat
 from ..i18n import tr
+from ..layers import body_json
 from ..layers.fields import FIELDS
 from ..layers.frame import transform_points
-from ..layers.provenance import PRODUCT
+from ..layers.provenance import PRODUCT, metadata_of, stored_breaks
 from ..layers.styles import Look
 from .base import Algorithm, Run
+from .remembered import layer_of, settings_in
+from .source_outputs import warn_of_sketches
 
 UNIT = "geol_unit"
 UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -81,18 +84,26 @@ class JoinGeology(Algorithm):
         fields.append(compat.make_field(UNIT, str, tr("Geological unit")))
         sink = run.outputs.sink("OUTPUT", fields, sources.wkbType(), sources.sourceCrs())
         assert sink is not None
+        body, sketches = sources.fields().lookupField("body"), 0
         for feature, unit in zip(features, units):
             values = feature.attributes()
+            if sink.short_text and body >= 0 and isinstance(whole := values[body], str):
+                values[body] = body_json.shortened(whole)
+                sketches += values[body] != whole
             sink.add([*(values[index] for index in kept), unit], feature.geometry())
+        warn_of_sketches(run, sketches)
 
         for unit, count in Counter(units).most_common():
             run.info(f"{unit or tr('No unit')}: {count}")
         if features and not any(units):
             run.warn(tr("No source lies on a named unit. Check the field, and that the map covers the survey."))
-        layer = self.parameterAsVectorLayer(run.parameters, "SOURCES", run.context)
-        history = layer.metadata().history() if layer is not None else []
+        layer = layer_of(run, "SOURCES")
+        history = metadata_of(layer).history() if layer is not None else []
         if history and history[0].startswith(PRODUCT):
             run.used[tr("Sources made by")] = html.unescape("; ".join(history))
+        if layer is not None:  # the copy is still a source layer, with that run's classes and survey
+            run.depth_breaks = stored_breaks(metadata_of(layer))
+            run.used.update({name: str(value) for name, value in settings_in(layer).items()})
         run.present("OUTPUT", Look.SOURCES if {"shape", "depth"} <= set(fields.names()) else Look.PLAIN)
 
 

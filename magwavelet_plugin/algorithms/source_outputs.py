@@ -31,6 +31,8 @@ from ..layers.coordinates import Coordinates, Position
 from ..layers.fields import qgs_fields
 from ..layers.footprints import FOOTPRINT_FIELDS, footprint
 from ..layers.frame import Frame
+from ..layers.grouping import Group
+from ..layers.quantity import warn_of_results
 from ..layers.rasters import Raster
 from ..layers.sources import source_row
 from ..layers.styles import Look
@@ -39,6 +41,7 @@ from ..main_field import intensities
 from ..palette import depth_breaks
 from .base import Algorithm, Run
 from .grid_input import survey_date
+from .remembered import layer_of
 
 BLOCK = 2048  # cells along a block of a computed anomaly: 32 MB, and each block costs a pass over the bodies
 # Shares of the progress bar for what follows the fit, about as they are on a survey of a few hundred sources.
@@ -128,7 +131,10 @@ class SourceOutputs:
         self.points = outputs.sink("OUTPUT", fields, kinds.Point, frame.crs)
         self.traces = outputs.sink("TRACES", qgs_fields(TRACE_FIELDS), kinds.LineString, frame.crs)
         self.footprints = outputs.sink("FOOTPRINTS", qgs_fields(FOOTPRINT_FIELDS), kinds.Polygon, frame.crs)
-        run.group = name
+        run.group = group = Group(name, band=run.integer("BAND") or 1)
+        if (layer := layer_of(run, "INPUT")) is not None:
+            group.grid = layer.id()
+        outputs.when_written("REPORT", lambda path: setattr(group, "report", path))
         run.present("OUTPUT", Look.SOURCES)
         run.present("TRACES", Look.TRACES)
         run.present("FOOTPRINTS", Look.FOOTPRINTS)
@@ -148,6 +154,7 @@ class SourceOutputs:
         if self.model_end > self.work_end:
             self.write_model(sources, part(run.progress, self.work_end, self.model_end))
         if self.report:
+            from ..figures.backdrop import Axis
             from ..report.grid import write_grid_report
 
             write_grid_report(
@@ -155,11 +162,10 @@ class SourceOutputs:
                 run=run.provenance(),
                 name=self.name,
                 grid=grid,
-                main_field=self.survey.main_field,
-                sensor_height=self.survey.sensor_height,
+                survey=self.survey,
                 sources=list(sources),
                 rows=rows,
-                cell_lonlat=self.frame.cell_lonlat if self.frame.on_earth else None,
+                crs=Axis(self.frame.xy, self.frame.crs.isGeographic()),
                 progress=part(run.progress, self.model_end, 1),
             )
 
@@ -206,11 +212,15 @@ class GridOutputs(SourceOutputs):
 
     def __init__(self, run: Run, raster: Raster, survey: Survey, own: Sequence[QgsField] = ()) -> None:
         super().__init__(run, raster.name, raster.frame, survey, own)
-        self.grid, frame = raster.grid, raster.frame
+        self.grid, self.quantity, frame = raster.grid, raster.quantity, raster.frame
         self.model = run.outputs.raster("MODEL", frame.shape, frame.transform, frame.crs, [tr("Model (nT)")])
         self.residual = run.outputs.raster("RESIDUAL", frame.shape, frame.transform, frame.crs, [tr("Residual (nT)")])
         run.present("MODEL", Look.ANOMALY)
         run.present("RESIDUAL", Look.ANOMALY)
+
+    def write(self, sources: Sequence[Source], grid: Grid, identities: Sequence[Identity] | None = None) -> None:
+        warn_of_results(sources, self.survey.main_field, self.run.warn, self.quantity)
+        super().write(sources, grid, identities)
 
     def write_model(self, sources: Sequence[Source], progress: Progress) -> None:
         grid, bodies = self.grid, [source.body for source in sources if source.body is not None]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
@@ -9,8 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ...core.interpret.closeup import CloseUp
+from ...core.source import Stretch
 from ..i18n import tr
 from ..palette import INK, MODULUS_RAMP, colour_limit
+from .backdrop import GROUND
 from .maps import anomaly_colours
 
 WIDTH, HEIGHT = 9.6, 5.6  # inches
@@ -80,4 +84,29 @@ def source_sheet(view: CloseUp) -> Figure:
     axes.axvline(0, color="white", linewidth=0.5, linestyle=(0, (4, 4)))
     axes.set_ylabel(tr("Scale ({0})").format(unit), fontsize=8, labelpad=1)
     key(image, 0.66, 1.55, "|W|")
+    return figure
+
+
+def long_section(stretches: Sequence[Stretch]) -> Figure:
+    """The depth along a trace, with its error; as elevations under the ground where that is known."""
+    figure = Figure(figsize=(WIDTH, 1.9))
+    axes = figure.add_axes((0.68 / WIDTH, 0.22, 8.3 / WIDTH, 0.62))
+    unit, metres = ("km", 1000) if stretches[-1].distance >= 1500 else ("m", 1)
+    distance, depth, sd = np.array([(s.distance / metres, s.depth, s.depth_sd) for s in stretches]).T
+    elevation, poor = (
+        np.array([s.elevation for s in stretches], float),
+        np.array([s.quality == "poor" for s in stretches]),
+    )
+    known = bool(np.isfinite(elevation).all())
+    top = elevation if known else depth
+    axes.plot(distance, elevation + depth if known else 0 * depth, color=GROUND, linewidth=1.0, label=tr("ground"))
+    for some, colour, label in ((~poor, INK, tr("good or fair, ± 1 sd")), (poor, "#a3a9b4", tr("poor"))):
+        if some.any():
+            axes.errorbar(distance[some], top[some], sd[some], fmt="o", ms=2.5, lw=0.7, color=colour, label=label)
+    if not known:
+        axes.invert_yaxis()
+    axes.set_xlabel(tr("Along the trace ({0})").format(unit), fontsize=8, labelpad=2)
+    axes.set_ylabel(tr("Elevation (m)") if known else tr("Depth (m)"), fontsize=8)
+    axes.tick_params(labelsize=7.5, length=2.5, pad=2)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncol=3, frameon=False, fontsize=8)
     return figure

@@ -127,8 +127,6 @@ def _with_form(body: Body, record: dict[str, Any]) -> Body:
 
 
 def _outlined(body: Body, corners: np.ndarray) -> Body:
-    if len(corners) < 3 or not np.isfinite(corners).all():
-        raise ValueError
     return replace(body, outline=tuple((east, north) for east, north in corners.tolist()))
 
 

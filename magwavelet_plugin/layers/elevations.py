@@ -16,7 +16,7 @@ from ...core.errors import InputError
 from ...core.survey.blocks import READ, blocks
 from ...core.survey.resample import block_mean
 from ..i18n import tr
-from .destination import open_dataset
+from .raster_files import open_file
 from .rasters import BandCells, RasterSource, open_frame
 
 FOOT = 0.3048
@@ -37,8 +37,7 @@ class Elevations:
     ) -> None:
         source = RasterSource.of(layer)
         self.name, self.frame, self.poll = source.name, open_frame(source, context), poll
-        dataset = open_dataset(source.uri, gdal.OF_RASTER)
-        assert dataset is not None
+        dataset = open_file(source.uri, source.name)
         band = dataset.GetRasterBand(1)
         if band.DataType == gdal.GDT_Byte and (dataset.RasterCount >= 3 or band.GetColorTable() is not None):
             message = tr("“{name}” is a picture, not elevations. Use the raster that it was drawn from.")

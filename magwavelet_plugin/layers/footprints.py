@@ -38,8 +38,6 @@ def plan(source: Source, survey: Survey) -> np.ndarray:
     assert body is not None
     if body.parts:
         return _band(body, survey)
-    if body.outline:
-        return survey.place(body, body.outline).T
     return outline(body, survey, to_base=source.depth_base is not None)
 
 
@@ -52,7 +50,7 @@ def footprint(source: Source, row: dict[str, Any], survey: Survey, frame: Frame)
     steps = -(-CORNERS // count)
     points = [np.interp(np.arange(count * steps) / steps, range(count), axis, period=count) for axis in corners]
     shape = polygon(*frame.from_plane(*points))
-    sized = source.size_along is not None and (source.size_cross is not None or not source.body.width)
+    sized = source.size_along is not None and (source.size_cross is not None or source.body.kind.face)
     resolved = sized or bool(source.body.outline)
     if not resolved:
         rows, columns = frame.shape

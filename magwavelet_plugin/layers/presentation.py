@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ..i18n import tr
+from .grouping import Group
 from .provenance import Run, layer_metadata
 from .styles import LOOK_PROPERTY, Look, apply_style
 
@@ -26,12 +27,14 @@ STYLE_NAME = "MagWavelet"
 class _Dresser(QgsProcessingLayerPostProcessorInterface):
     """Styles a layer as Processing loads it, which it does without the style saved in the file."""
 
-    def __init__(self, look: Look, run: Run) -> None:
+    def __init__(self, look: Look, run: Run, group: Group | None) -> None:
         super().__init__()
-        self.look, self.run = look, run
+        self.look, self.run, self.group = look, run, group
 
     def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: object) -> None:
         dress(layer, self.look, self.run)
+        if self.group is not None:
+            self.group.take(layer, self.look)
         layer.triggerRepaint()
         _waiting.discard(self)
 
@@ -46,6 +49,7 @@ def present_output(
     run: Run,
     feedback: QgsProcessingFeedback,
     name: str | None = None,
+    group: Group | None = None,
 ) -> None:
     """Call once the output is closed and in its final place. `destination` is the value that the algorithm returns."""
     held = context.temporaryLayerStore().mapLayer(destination)
@@ -62,7 +66,7 @@ def present_output(
             details.name, details.forceName = name, True
         if hasattr(details, "layerSortKey"):  # from QGIS 3.32; else a raster may load over the sources and hide them
             details.layerSortKey = len(Look) - look.value
-        dresser = _Dresser(look, run)
+        dresser = _Dresser(look, run, group)
         _waiting.add(dresser)
         details.setPostProcessor(dresser)
 

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameters,
     QgsProcessingUtils,
     QgsProperty,
+    QgsVectorLayer,
 )
 
 from ..compat import plain
@@ -83,6 +84,17 @@ def layer_metadata(run: Run, layer: QgsMapLayer) -> QgsLayerMetadata:
     history = [f"{PRODUCT} {run.version}, {run.algorithm}", *(f"{s.name or s.label} = {s.value}" for s in given)]
     metadata.setHistory([html.escape(line, quote=False) for line in history])
     return metadata
+
+
+def metadata_of(layer: QgsMapLayer) -> QgsLayerMetadata:
+    """A layer's metadata, or those beside its file, which only the QGIS window loads unasked."""
+    if layer.metadata().history() or layer.providerType() != "ogr":
+        return layer.metadata()
+    options = QgsVectorLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    twin = QgsVectorLayer(layer.source(), "", "ogr", options)
+    twin.loadDefaultMetadata()
+    return QgsLayerMetadata(twin.metadata())
 
 
 def stored_breaks(metadata: QgsLayerMetadata) -> tuple[float, ...]:

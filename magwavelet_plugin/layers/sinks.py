@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, Callable
 
-from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
@@ -21,7 +20,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ..compat import FIELD_TYPES
 from ..i18n import tr
-from .destination import Staged, open_dataset, write_error, writing
+from .destination import Staged, write_error, writing
 
 SHAPEFILE_TEXT = 254  # bytes in a text field
 SHAPEFILE_NUMBER = (32, 12)  # digits in all and after the point: room for a moment of 1e18 and a longitude
@@ -53,9 +52,6 @@ class Sink:
 
     def finish(self, poll: Callable[[], None]) -> None:
         """Complete everything short of touching the destination."""
-
-    def commit(self) -> str:
-        raise NotImplementedError
 
 
 class LayerSink(Sink):
@@ -116,14 +112,6 @@ class FileSink(Sink):
         with writing(self.label):
             self.close()
 
-    def commit(self) -> str:
-        place = self.staged.place
-        if self.staged.joins:
-            self._join()
-        else:
-            self.staged.move()
-        return str(place.path) if place.table is None or self._alone() else f"{place.path}|layername={place.table}"
-
     def announce(self) -> None:
         """Let QGIS see a GeoPackage as it now is, after the last write to it.
 
@@ -135,20 +123,6 @@ class FileSink(Sink):
             options = QgsVectorLayer.LayerOptions()
             options.skipCrsValidation = True
             QgsVectorLayer(f"{place.path}|layername={place.table}", "", "ogr", options)
-
-    def _alone(self) -> bool:
-        """Whether the file's path is enough to name the table, so that a second run answers as the first did."""
-        place = self.staged.place
-        dataset = open_dataset(str(place.path), gdal.OF_VECTOR)
-        names = [dataset.GetLayer(index).GetName() for index in range(dataset.GetLayerCount())] if dataset else []
-        return place.table == place.path.stem and names in ([place.table], [place.table, "layer_styles"])
-
-    def _join(self) -> None:
-        """Replace one table in one transaction, which a failure rolls back."""
-        options = ["-overwrite", "-nln", str(self.staged.place.table), "-gt", "unlimited", "-ds_transaction"]
-        with writing(self.label):
-            if not gdal.VectorTranslate(self.staged.open_container(), str(self.staged.path), options=options):
-                raise write_error(self.label)
 
 
 def _widened(fields: QgsFields) -> QgsFields:

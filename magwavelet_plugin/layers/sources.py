@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 
@@ -81,6 +81,17 @@ def read_sources(table: Table, frame: Frame) -> list[tuple[str, Row]]:
             body = stored.body and replace(stored.body, east=east, north=north)
             rows.append((label, Row(east, north, values, SPELLINGS.get(shape, shape) or None, body, stored.shape)))
     return rows
+
+
+def warn_of_lost_forms(table: Table, warn: Callable[[str], None]) -> None:
+    """Say how many bodies were cut down to a sketch by a field that was too short."""
+    texts = [text for name in table.names if name.strip().lower() == "body" for text in table.texts(name)]
+    if count := sum(map(body_json.is_sketch, texts)):
+        message = tr(
+            "{count} outlines or traces were simplified to fit this layer's format, so their field is approximate. "
+            "Keep sources in a GeoPackage."
+        )
+        warn(message.format(count=count))
 
 
 @contextmanager

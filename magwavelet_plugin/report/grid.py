@@ -13,13 +13,14 @@ from ...core.progress import Progress, part
 from ...core.shapes.solid import Survey
 from ...core.source import Source
 from ...core.survey.blocks import read_coarse
-from ...core.survey.field import MainField, MainFieldMap
 from ...core.survey.grid import Grid
 from ...core.wavelets.prepare import remove_plane
-from ..figures.maps import LonLat, survey_map
-from ..figures.source_sheet import source_sheet
+from ..figures.backdrop import Axis
+from ..figures.maps import survey_map
+from ..figures.source_sheet import long_section, source_sheet
 from ..i18n import tr
 from ..layers.provenance import Run
+from ..palette import depth_breaks, depth_classes
 from .markup import Markup, picture, tag
 from .page import write_page
 from .table import MOST_ROWS, Row, facts, source_table, value_of
@@ -34,17 +35,15 @@ def write_grid_report(
     run: Run,
     name: str,
     grid: Grid,
-    main_field: MainField | MainFieldMap,
-    sensor_height: float,
+    survey: Survey,
     sources: Sequence[Source],
     rows: Sequence[Row],
-    cell_lonlat: LonLat | None = None,
+    crs: Axis | None = None,
     progress: Progress = None,
 ) -> None:
     """Write one HTML file. `rows` are the `sources` as written to the layer, strongest first."""
-    survey = Survey(grid.mesh, main_field, sensor_height)
     main = main_sources(sources)
-    overview = _overview(grid, survey, sources, rows, main, cell_lonlat, part(progress, 0, 0.2))
+    overview = _overview(run, grid, survey, sources, rows, main, crs, part(progress, 0, 0.2))
     bodies = [source.body for source in sources if source.body is not None]
     pages = [_introduction(len(main), len(sources))] if main else []
     for done, index in enumerate(main):
@@ -54,7 +53,11 @@ def write_grid_report(
         stage(1.0)
     sections = (
         ("map", tr("Map"), overview),
-        ("sources", tr("Sources"), source_table(rows, main)),
+        (
+            "sources",
+            tr("Sources"),
+            source_table(rows, main, ("lon", "lat") if crs is not None and not crs.geographic else ()),
+        ),
         ("main", tr("Main sources"), pages),
     )
     write_page(path, run, name, rows, sections)
@@ -67,19 +70,24 @@ def main_sources(sources: Sequence[Source]) -> list[int]:
 
 
 def _overview(
+    run: Run,
     grid: Grid,
     survey: Survey,
     sources: Sequence[Source],
     rows: Sequence[Row],
     main: Sequence[int],
-    lonlat: LonLat | None,
+    crs: Axis | None,
     progress: Progress,
 ) -> list[Markup]:
     shape = grid.mesh.shape
     stride = math.ceil(max(shape) / MAP_CELLS)
     values = read_coarse(grid, (slice(0, shape[0]), slice(0, shape[1])), stride, part(progress, 0, 0.5), least=0.0)
     mesh = grid.mesh.resampled((values.shape[0], values.shape[1]), ((stride - 1) / 2,) * 2, (stride, stride))
-    figure, places = survey_map(remove_plane(values), mesh, survey, sources, main, lonlat)
+    classes = depth_classes(run.depth_breaks or depth_breaks(source.depth for source in sources))
+    names = [str(row["id"]) for row in rows]
+    figure, places = survey_map(
+        remove_plane(values), mesh, survey, sources, names=names, main=main, classes=classes, crs=crs
+    )
     part(progress)(0.7)
     links = [
         tag(
@@ -92,7 +100,10 @@ def _overview(
         for index, (x, y) in enumerate(places)
         if (index < MOST_ROWS or index in main) and 0 <= x <= 1 and 0 <= y <= 1
     ]
-    caption = tr("The anomaly less a plane, on {columns} × {rows} cells. Bold numbers have a page below.")
+    caption = tr(
+        "The anomaly less a plane, on {columns} × {rows} cells, with an equal area for each colour and lit from the "
+        "north-east. Bold numbers have a page below."
+    )
     image = picture(figure, tr("Map of the anomaly and its sources"))
     return [
         tag("div", image, *reversed(links), class_="map"),
@@ -103,7 +114,7 @@ def _overview(
 def _introduction(shown: int, total: int) -> Markup:
     text = tr(
         "The three maps of a source share one colour scale, with true north up and a local plane removed. The outline "
-        "is the fitted top face, unresolved sizes included. The scalogram is a section through the modulus of the "
+        "is the fitted top face or trace, unresolved sizes included. The scalogram cuts through the modulus of the "
         "2-D Farshad-Sailhac transform (n = 1): a deeper source peaks at a larger scale."
     )
     choice = tr("These are the {0} strongest sources, taking good and fair ones before poor ones.").format(shown)
@@ -127,6 +138,7 @@ def _source_page(index: int, source: Source, row: Row, view: CloseUp, progress: 
         "article",
         tag("h3", _title(row), " ", value_of(row, "quality"), tag("a", tr("Back to the map"), href="#map")),
         picture(figure, tr("Observed, modelled and residual maps, profiles and scalogram")),
+        picture(long_section(source.stretches), tr("Depth along the trace")) if len(source.stretches) > 1 else "",
         facts(row),
         tag("div", tag("h4", tr("Caveats and notes")), listed, class_="caveats"),
         id=f"source-{index + 1}",

@@ -91,7 +91,9 @@ def _summary(rows: Sequence[Row]) -> Markup:
 
 
 def _height_notice(run: Run) -> str:
-    if any(setting.name == "SENSOR_HEIGHT" and setting.value == "0" for setting in run.settings):
+    given = {setting.name for setting in run.settings if setting.value not in ("", "0")}
+    offered = any(setting.name == "SENSOR_HEIGHT" for setting in run.settings)
+    if offered and not given & {"SENSOR_HEIGHT", "DEM", "CLEARANCE_FIELD"}:
         text = tr("The sensor height is 0, so depths are below the sensor. Subtract its height for drilling depths.")
         return tag("p", text, class_="notice")
     return ""
@@ -100,14 +102,18 @@ def _height_notice(run: Run) -> str:
 def _limits() -> Markup:
     points = (
         tr(
-            "Depth is below the ground: to the top of a block, pipe, dyke or contact, and to the centre of a sphere, "
-            "plate or cylinder. It is only as right as the sensor height that was given."
+            "Depth is below the ground: to the top of a block, pipe, dyke, contact or stock, and to the centre of a "
+            "sphere, plate or cylinder. It is only as right as the heights that were given. For a long body it is "
+            "typical of the whole, and the traces give it for each stretch."
         ),
         tr(
             "The ± is one standard deviation. Plan for two, and for more where the rock is unlike the simple, "
             "uniformly magnetized body that was fitted."
         ),
-        tr("A dash marks a value that the data do not fix. Azimuths are from true north, and positions are in WGS 84."),
+        tr(
+            "A dash marks a value that the data do not fix. Azimuths are from true north. Easting and northing are in "
+            "the survey's own CRS, or its UTM zone if that is geographic. Longitude and latitude are in WGS 84."
+        ),
         tr(
             "Different bodies can give the same anomaly, so a close fit is not proof. Check a source against the "
             "geology before drilling it, and treat a poor one as a hint."

@@ -15,7 +15,7 @@ Row = Mapping[str, Any]
 
 MOST_ROWS = 3000  # a browser still sorts these at once; the layer holds the rest
 COLUMNS = (
-    "id", "line", "distance", "shape", "quality", "depth", "depth_sd", "lon", "lat",
+    "id", "line", "distance", "shape", "quality", "depth", "depth_sd", "elevation", "easting", "northing", "lon", "lat",
     "size_along", "size_cross", "strike", "dip", "N", "amplitude", "rms",
 )  # fmt: skip
 IN_HEADING = ("id", "shape", "quality", "depth", "depth_sd", "body", "notes")
@@ -40,6 +40,10 @@ def value_of(row: Row, name: str) -> str:
         return EMPTY
     if name in ("lon", "lat"):
         return fixed(value, 5)  # about a metre
+    if name in ("easting", "northing", "elevation"):  # as fine as the depth, and to a metre at least
+        return fixed(value, decimals(max(row.get("depth_sd") or 1.0, 0.01), 1))
+    if name == "suscept":
+        return f"{value:.2g}"
     if FIELDS[name].unit == "°" or name == "N":
         return fixed(value, 1 if name == "N" else 0)
     if name in ("depth", "depth_sd") and 0 < (sd := row.get("depth_sd") or 0) < math.inf:  # the two end together
@@ -47,12 +51,12 @@ def value_of(row: Row, name: str) -> str:
     return number(value, 2 if name == "rms" else 3)
 
 
-def source_table(rows: Sequence[Row], detailed: Collection[int] = ()) -> list[Markup]:
-    """A table that sorts and filters. The rows at the indices `detailed` link to their own pages."""
+def source_table(rows: Sequence[Row], detailed: Collection[int] = (), without: Collection[str] = ()) -> list[Markup]:
+    """A table that sorts and filters, `without` some columns. Rows at the indices `detailed` link to their pages."""
     if not rows:
         return []
     shown = [index for index in range(len(rows)) if index < MOST_ROWS or index in detailed]
-    names = [name for name in COLUMNS if any(rows[index].get(name) is not None for index in shown)]
+    names = [name for name in COLUMNS if name not in without and any(rows[i].get(name) is not None for i in shown)]
     head = tag("tr", *(_heading(name) for name in names))
     groups = (_group(rows[index], index, names, index in detailed) for index in shown)
     controls = tag(

@@ -16,6 +16,7 @@ from qgis.core import (
 
 from ...i18n import tr
 from ...palette import INK, MARKERS, OTHER_MARKER, POOR_OPACITY, VERTICAL, shape_name
+from ..fields import FIELDS
 from .parts import (
     classes_of,
     column,
@@ -29,6 +30,7 @@ from .parts import (
     stacked,
     within,
 )
+from .table import style_table
 
 SIZE = 3.7  # mm, of the circle
 STRIKE_LENGTH = 10.5  # mm
@@ -54,6 +56,7 @@ def style_sources(layer: QgsVectorLayer) -> None:
     layer.setLabelsEnabled(True)
     layer.setDisplayExpression(f"concat({column(layer, 'id')}, ': ', \"shape\", ', ', {number('depth')}, ' m')")
     layer.setMapTipTemplate(_tip(layer))
+    style_table(layer, FIELDS.values())
 
 
 def on_map(azimuth: str) -> str:

@@ -21,7 +21,9 @@ from qgis.PyQt.QtGui import QColor
 
 from ...i18n import tr
 from ...palette import INK, LINES, OTHER_LINE, POOR_WIDTH, VERTICAL, DepthClass, Line, shape_name
+from ..traces import TRACE_FIELDS
 from .parts import classes_of, column, distinct, label_settings, map_tip, marker, number, quoted, stacked, within
+from .table import style_table
 
 DASHES = "1.8;1.2"  # mm
 TICK = 1.9  # mm
@@ -49,6 +51,7 @@ def style_traces(layer: QgsVectorLayer) -> None:
     layer.setLabelsEnabled(True)
     layer.setDisplayExpression(f"concat({column(layer, 'id')}, ': ', \"shape\", ', ', {number('depth')}, ' m')")
     layer.setMapTipTemplate(_tip(layer))
+    style_table(layer, TRACE_FIELDS)
 
 
 def _stroke(colour: str, width: float, level: int) -> QgsSimpleLineSymbolLayer:

@@ -21,7 +21,9 @@ from qgis.PyQt.QtGui import QColor
 
 from ...i18n import tr
 from ...palette import INK
+from ..footprints import FOOTPRINT_FIELDS
 from .parts import classes_of, column, fading, label_settings, map_tip, number, quoted, stacked, within
+from .table import style_table
 
 Rule = QgsRuleBasedRenderer.Rule
 
@@ -46,6 +48,7 @@ def style_footprints(layer: QgsVectorLayer) -> None:
     heading = f"concat({quoted(tr('Source'))}, ' ', {column(layer, 'id')}, ': ' || {column(layer, 'shape')})"
     rows = ((tr("Depth"), f"{number('depth')} || ' m'"), (tr("Quality"), column(layer, "quality")))
     layer.setMapTipTemplate(map_tip(heading, rows))
+    style_table(layer, FOOTPRINT_FIELDS)
 
 
 def style_links(layer: QgsVectorLayer) -> None:

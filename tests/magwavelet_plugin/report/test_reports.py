@@ -8,6 +8,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 from magwavelet.core import Body, Cancelled, Grid, MainField, Mesh, Source, forward_model
+from magwavelet.core.shapes.solid import Survey
+from magwavelet.magwavelet_plugin.figures.backdrop import Axis
 from magwavelet.magwavelet_plugin.layers.provenance import Run, Setting
 from magwavelet.magwavelet_plugin.layers.sources import source_row
 from magwavelet.magwavelet_plugin.report import grid as grid_report
@@ -49,11 +51,10 @@ def written(tmp_path, sources, grid=None, run=RUN, **options):
         run=run,
         name=TEXT,
         grid=grid or Grid(forward_model([BODY], mesh, FIELD), mesh),
-        main_field=FIELD,
-        sensor_height=0.0,
+        survey=Survey(mesh if grid is None else grid.mesh, FIELD, 0.0),
         sources=sources,
         rows=[source_row(source, rank, 105.0, 10.0) for rank, source in enumerate(sources, 1)],
-        cell_lonlat=lambda columns, rows: (179.99 + columns / 1000, rows / 1000),
+        crs=Axis(lambda columns, rows: (179.99 + columns / 1000, rows / 1000), True),
         **options,
     )
     return Page(tmp_path / "report.html")

@@ -1,0 +1,184 @@
+"""What a run leaves in the memory, and what a source layer's metadata say of the run that made it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameters,
+    QgsProject,
+    QgsRasterLayer,
+)
+
+from ...core.errors import InputError
+from ...core.survey.field import MainField, angle_between, unit_vector
+from .. import compat, memory
+from ..i18n import tr
+from ..layers.provenance import metadata_of, stored_settings
+
+if TYPE_CHECKING:
+    from .base import Run
+
+ALTITUDES = ("FLIGHT_ALTITUDE", "ALTITUDE_GRID")
+OTHER_FIELD = 0.5  # degrees between two main fields: more than rounding, or the drift of a few years
+
+
+def layer_of(run: Run, name: str) -> QgsMapLayer | None:
+    """The layer behind a parameter, even if only its selection is used."""
+    value, definition = run.parameters.get(name), run.algorithm.parameterDefinition(name)
+    if definition is None or definition.type() not in ("raster", "source", "vector") or not run.given(name):
+        return None
+    if definition.type() == "raster":
+        return run.algorithm.parameterAsRasterLayer(run.parameters, name, run.context)
+    whole = value.source if isinstance(value, QgsProcessingFeatureSourceDefinition) else value
+    return run.algorithm.parameterAsVectorLayer({name: whole}, name, run.context)
+
+
+def remember_run(run: Run, results: Mapping[str, Any]) -> None:
+    """Keep the survey's parameters for INPUT, and hand them on to the outputs that are the same survey."""
+    values = {}
+    for topic in memory.TOPICS:
+        definitions = (run.algorithm.parameterDefinition(name) for name in topic)
+        names = [d.name() for d in definitions if d is not None and not d.isDestination()]
+        if any(name in run.parameters for name in names):
+            values.update({topic[name]: _value(run, name) for name in names})
+    heirs = [results[name] for name in run.algorithm.same_survey if name in results]
+    if (values or heirs) and (layer := layer_of(run, "INPUT")) is not None:
+        memory.remember(layer.source(), values)
+        values = memory.recall(layer.source())
+    values.update({memory.KEYS[name]: results[name] for name in memory.RASTERS if name in results})
+    for heir in heirs:
+        held = run.context.temporaryLayerStore().mapLayer(heir)
+        memory.remember(heir if held is None else held.source(), {**dict.fromkeys(memory.KEYS.values()), **values})
+
+
+def _value(run: Run, name: str) -> Any:
+    definition = run.algorithm.parameterDefinition(name)
+    if not run.given(name):
+        return None
+    if definition.type() == "raster":
+        return run.raster(name).uri
+    if definition.type() == "datetime":
+        return QgsProcessingParameters.parameterAsDate(definition, run.parameters, run.context).toString("yyyy-MM-dd")
+    return run.number(name) if memory.KEYS[name] in memory.RANGES else run.text(name)
+
+
+def settings_in(sources: QgsMapLayer | None) -> dict[str, Any]:
+    """The survey's parameters in a layer's metadata. A raster is only named there: see `find_raster`."""
+    stored = {} if sources is None else stored_settings(metadata_of(sources))
+    found: dict[str, Any] = {"INPUT": stored["INPUT"]} if "INPUT" in stored else {}
+    for name, key in memory.KEYS.items():
+        value = _number(stored.get(name)) if key in memory.RANGES else stored.get(name)
+        if memory.usable(key, value):
+            found[name] = value
+    return found
+
+
+def find_raster(name: str, project: QgsProject | None, beside: list[QgsMapLayer | None]) -> str | None:
+    """The source of the raster of this name: in the project, or in the folder of one of some layers."""
+
+    def candidates() -> Iterator[str]:
+        for layer in project.mapLayers().values() if project is not None else ():
+            if isinstance(layer, QgsRasterLayer) and name in (layer.name(), Path(layer.source()).name):
+                yield layer.source()
+        for layer in beside:
+            path = "" if layer is None else layer.source().partition("|")[0]
+            if os.path.isfile(path) and os.path.isfile(other := Path(path).parent / os.path.basename(name)):
+                yield str(other)
+
+    return next(candidates(), None)
+
+
+def adopt_settings(run: Run) -> None:
+    """Fill the heights and the main field that were left out from the metadata of SOURCES, and warn of others."""
+    sources = layer_of(run, "SOURCES")
+    stored = settings_in(sources)
+    if not stored:
+        return
+    offered = [name for name in memory.KEYS if run.algorithm.parameterDefinition(name) is not None]
+    given = [name for name in offered if compat.plain(run.parameters.get(name)) is not None]
+    heights = [name for name in given if name in memory.HEIGHTS]
+    differing = [name for name in heights if not _agrees(run, name, stored.get(name))]
+    for name in differing:
+        message = tr(
+            "{label} is {now} here, but was {then} when the sources were found. Their depths count from another "
+            "ground or sensor height, so they will not compare."
+        )
+        now = run.raster(name).name if name in memory.RASTERS else run.text(name)
+        run.warn(message.format(label=_label(run, name), now=now, then=_shown(stored.get(name))))
+    overruled = {*ALTITUDES} if {*differing} - {"DEM"} else set()
+    overruled.update(memory.MAIN_FIELD if memory.MAIN_FIELD.keys() & given else ())
+    lost = []
+    for name in offered:
+        if name not in stored or name in given or name in overruled:
+            continue
+        value = stored[name]
+        if name in memory.RASTERS:
+            value = find_raster(value, run.context.project(), [sources, layer_of(run, "INPUT")])
+        if value is None:
+            lost.append(f"{_label(run, name)} “{stored[name]}”")
+        else:
+            run.parameters[name] = value
+            run.info(tr("{label}: {value}, as in the sources' metadata.").format(label=_label(run, name), value=value))
+    if stored.keys() & {"ALTITUDE_FIELD", "CLEARANCE_FIELD"} - {*offered} and not {*ALTITUDES} & {*given}:
+        lost.append(tr("each reading's own height"))
+    if lost:
+        message = tr(
+            "The sources were found with {what}, which this run lacks, so depths would shift. "
+            "Give the DEM and the altitude, or the sensor height."
+        ).format(what=", ".join(lost))
+        if not any(name != "SENSOR_HEIGHT" or run.number(name) for name in heights):
+            raise InputError(message)
+        run.warn(message)
+
+
+def warn_of_another_field(run: Run, field: MainField) -> None:
+    """Compare the main field with the one that SOURCES were found under, whether each came from angles or a date."""
+    sources = layer_of(run, "SOURCES")
+    stored = {} if sources is None else stored_settings(metadata_of(sources))
+    inclination = _number(stored.get("INCLINATION", stored.get(tr("IGRF inclination at the centre"))))
+    declination = _number(stored.get("DECLINATION", stored.get(tr("IGRF declination at the centre"))))
+    same_date = "INCLINATION" not in stored and not run.given("INCLINATION")
+    if (
+        inclination is None
+        or declination is None
+        or (same_date and stored.get("SURVEY_DATE") == _value(run, "SURVEY_DATE"))
+    ):
+        return
+    then, now = unit_vector(inclination, declination), unit_vector(field.inclination, field.declination)
+    if angle_between(then, now) > OTHER_FIELD:
+        message = tr(
+            "The main field has inclination {0:.1f}° and declination {1:.1f}° here, but had {2:.1f}° and {3:.1f}° "
+            "when the sources were found."
+        )
+        run.warn(message.format(field.inclination, field.declination, inclination, declination))
+
+
+def _agrees(run: Run, name: str, stored: Any) -> bool:
+    if name in memory.RASTERS:
+        raster = run.raster(name)
+        return stored in (raster.name, Path(raster.uri).name)
+    if memory.KEYS[name] in memory.RANGES:
+        return stored is not None and math.isclose(run.number(name) or 0.0, stored, abs_tol=1e-6)
+    return bool(run.text(name) == stored)
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        return float((text or "").rstrip("°"))
+    except ValueError:
+        return None
+
+
+def _shown(value: Any) -> str:
+    return tr("not set") if value is None else f"{value:g}" if isinstance(value, float) else value
+
+
+def _label(run: Run, name: str) -> str:
+    return str(run.algorithm.parameterDefinition(name).description())

@@ -1,0 +1,140 @@
+"""Processing's own dialog, prefilled with what is known of the chosen layer, and with dates as 1990-06-30."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from typing import Any
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterString,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsRasterLayer,
+)
+from qgis.gui import QgsGui
+from qgis.PyQt.QtCore import QObject, pyqtSlot
+from qgis.PyQt.QtWidgets import QWidget
+from qgis.utils import iface
+
+from . import compat, memory
+from .algorithms.remembered import find_raster, settings_in
+from .i18n import tr
+from .layers.styles.survey import SHADES
+
+# Processing's dialog is no stable API, and has moved. Where it is in neither place, QGIS opens it without the prefill.
+CLASSES = ("processing.gui.algorithm_widget.AlgorithmWidget", "processing.gui.AlgorithmDialog.AlgorithmDialog")
+
+
+def prefilled_dialog(algorithm: QgsProcessingAlgorithm, parent: QWidget | None) -> QWidget | None:
+    for path in CLASSES:
+        module, _, name = path.rpartition(".")
+        try:
+            dialog = getattr(importlib.import_module(module), name)(algorithm, parent=parent)
+        except (ImportError, AttributeError, TypeError):
+            continue
+        wrappers = getattr(dialog.mainWidget(), "wrappers", None)
+        if isinstance(wrappers, dict):
+            for definition in algorithm.parameterDefinitions():
+                if definition.type() == "datetime" and definition.name() in wrappers:
+                    wrappers[definition.name()] = _date_box(definition, wrappers[definition.name()])
+            _Prefill(dialog, algorithm, wrappers)
+        return dialog
+    return None
+
+
+def _date_box(definition: QgsProcessingParameterDefinition, calendar: Any) -> Any:
+    """A text box in place of QGIS's calendar, which drops a typed date, or its year, without a word.
+
+    The text is still checked as a date, so a wrong one is refused.
+    """
+    text = QgsProcessingParameterString(definition.name(), definition.description(), optional=True)
+    text.setHelp(definition.help())
+    wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(text, calendar.type())
+    wrapper.kept = text, calendar  # a wrapper does not own its definition, and the others may point to the calendar
+    old, box = calendar.wrappedWidget(), wrapper.createWrappedWidget(QgsProcessingContext())
+    before = old.previousInFocusChain()
+    old.parentWidget().layout().replaceWidget(old, box)
+    old.hide()
+    QWidget.setTabOrder(before, box)
+    box.setPlaceholderText(tr("year-month-day, as 1990-06-30"))
+    return wrapper
+
+
+class _Prefill(QObject):
+    """Follows INPUT and SOURCES. It replaces only what it put in itself, never what the user typed."""
+
+    def __init__(self, dialog: QWidget, algorithm: QgsProcessingAlgorithm, wrappers: dict[str, Any]) -> None:
+        super().__init__(dialog)
+        self.context = QgsProcessingContext()
+        self.context.setProject(QgsProject.instance())
+        inputs = [d.name() for d in algorithm.parameterDefinitions() if not d.isDestination()]
+        self.wrappers = {name: wrappers[name] for name in inputs if name in wrappers}
+        self.defaults = {name: self._value(name) for name in memory.KEYS if name in self.wrappers}
+        self.filled = dict(self.defaults)
+        self._choose_input()
+        for name in self.wrappers.keys() & {"INPUT", "SOURCES"}:
+            self.wrappers[name].widgetValueHasChanged.connect(self.fill)
+        self.fill()
+
+    @pyqtSlot()
+    def fill(self) -> None:
+        survey, sources = self._layer("INPUT"), self._layer("SOURCES")
+        kept = {} if survey is None else memory.recall(survey.source())
+        stored = settings_in(sources)
+        for topic in memory.TOPICS:
+            for name in topic.keys() & self.defaults.keys():
+                value = kept.get(topic[name])
+                if stored.keys() & topic.keys() and not stored.keys() & topic.keys() - self.defaults.keys():
+                    value = self._stored(name, stored.get(name), value, [sources, survey])
+                if name in memory.RASTERS and value is not None:
+                    value = self._in_project(value)
+                if self._value(name) == self.filled[name]:
+                    self._put(name, self.defaults[name] if value is None else value)
+                    self.filled[name] = self._value(name)
+
+    def _stored(self, name: str, value: Any, kept: Any, beside: list[QgsMapLayer | None]) -> Any:
+        if name not in memory.RASTERS or value is None:
+            return value
+        return find_raster(value, self.context.project(), beside) or kept
+
+    def _choose_input(self) -> None:
+        """QGIS offers the active layer or else the first, which after a run is a result or the sun shading."""
+        project, current = self.context.project(), self._layer("INPUT")
+        if not self.defaults or current is None:
+            return
+        named = settings_in(self._layer("SOURCES")).get("INPUT")
+        wanted = named and isinstance(current, QgsRasterLayer) and find_raster(named, project, [])
+        active = iface is not None and iface.activeLayer() == current
+        layers = [layer for layer in project.layerTreeRoot().layerOrder() if not layer.customProperty(SHADES)]
+        choices = [layer for layer in layers if layer.source() == wanted]
+        if active or memory.recall(current.source()):
+            choices += [layer for layer in layers if layer.source() == current.source()]
+        choices += [layer for layer in layers if layer.type() == current.type() and memory.recall(layer.source())]
+        if choices and choices[0] != current:
+            self._put("INPUT", choices[0].id())
+
+    def _in_project(self, source: str) -> str | None:
+        """A raster's layer or else its file; None if it is gone."""
+        layers = self.context.project().mapLayers().values()
+        return next((one.id() for one in layers if one.source() == source), source if os.path.isfile(source) else None)
+
+    def _layer(self, name: str) -> QgsMapLayer | None:
+        value = self._value(name) if name in self.wrappers else None
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source.staticValue()
+        if isinstance(value, str) and value:
+            return QgsProcessingUtils.mapLayerFromString(value, self.context)
+        return value if isinstance(value, QgsMapLayer) else None
+
+    def _value(self, name: str) -> Any:
+        value = compat.plain(self.wrappers[name].parameterValue())
+        return None if isinstance(value, str) and not value else value
+
+    def _put(self, name: str, value: Any) -> None:
+        self.wrappers[name].setParameterValue(value, self.context)

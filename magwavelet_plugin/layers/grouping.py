@@ -1,0 +1,69 @@
+"""The layers of one interpretation, in one group named after the survey, over the survey in colour."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from qgis.core import QgsAction, QgsLayerTreeGroup, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
+
+from ..i18n import tr
+from .styles import LOOK_PROPERTY, Look
+from .styles.survey import SHADES, has_default_style, style_survey
+
+SURVEY = "magwavelet/survey"  # a property of the group: the survey's name
+REPORT = "magwavelet/report"  # and the path of its report
+
+
+@dataclass
+class Group:
+    """Filled in during a run. Its layers are then taken in one by one, in the main thread, as Processing loads them."""
+
+    name: str
+    grid: str = ""  # the id of the input's layer
+    band: int = 1
+    report: str = ""
+    _title: str = ""
+
+    def take(self, layer: QgsMapLayer, look: Look) -> None:
+        project = layer.project()
+        node = None if project is None else project.layerTreeRoot().findLayer(layer.id())
+        if node is None:
+            return
+        group = project.layerTreeRoot().findGroup(self._title) if self._title else None
+        group = self._open(project) if group is None else group
+        above = [other for other in group.findLayers() if _rank(other.layer()) <= look.value]
+        # A layer that is left without a node, even for a moment, is removed from the project.
+        group.insertLayer(len(above), layer).setExpanded(look is Look.SOURCES)
+        node.parent().removeChildNode(node)
+        if self.report and look is Look.SOURCES:
+            _offer_report(layer, self.report)
+
+    def _open(self, project: QgsProject) -> QgsLayerTreeGroup:
+        """An earlier run on the survey is switched off, or each label would show twice."""
+        root = project.layerTreeRoot()
+        for earlier in root.findGroups():
+            if earlier.customProperty(SURVEY) == self.name:
+                earlier.setItemVisibilityChecked(False)
+                earlier.setExpanded(False)
+        titles = (self.name if number == 1 else f"{self.name} ({number})" for number in count(1))
+        self._title = next(title for title in titles if root.findGroup(title) is None)
+        group = root.insertGroup(0, self._title)
+        group.setCustomProperty(SURVEY, self.name)
+        group.setCustomProperty(REPORT, self.report)
+        grid = project.mapLayer(self.grid)
+        if isinstance(grid, QgsRasterLayer) and not grid.customProperty(SHADES) and has_default_style(grid):
+            style_survey(grid, self.band)
+        return group
+
+
+def _rank(layer: QgsMapLayer) -> int:
+    return Look.__members__.get(str(layer.customProperty(LOOK_PROPERTY)).upper(), Look.PLAIN).value
+
+
+def _offer_report(layer: QgsVectorLayer, path: str) -> None:
+    """As an address, in which nothing of a folder's name can be read as an expression."""
+    action = QgsAction(QgsAction.ActionType.OpenUrl, tr("Open the report"), Path(path).resolve().as_uri(), False)
+    action.setActionScopes({"Layer", "Canvas", "Feature"})
+    layer.actions().addAction(action)
