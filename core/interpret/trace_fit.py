@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ..fit.section import ACROSS, FREEDOM, anomaly, fit_sections
+from ..fit.section import ACROSS, FREEDOM, Sections, anomaly, fit_sections
 from .trace import FORMS, INDICES, ODDS, WIDTHS, Trace
 from .trace_sections import Ground
 
 SHAPE_ERROR = 0.004  # share of a section's energy that no simple form is expected to explain
 MOST_VOTES = 8.0  # independent sections that a form's evidence counts for at most: their errors are alike
+BESIDE = 0.7  # weight of the next flight line on each side
 SMOOTH = 2.0  # nodes over which the depth is averaged
 ROUGH = 0.05  # of the depth: what one section's estimate errs by, however well it fits
 SHALLOWEST = 0.5  # cells
@@ -29,12 +30,15 @@ def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.
     nodes, sizes = np.concatenate([t.nodes for t in traces]), [t.nodes.size for t in traces]
     unit = np.concatenate([t.unit(ground.survey.mesh.cell) for t in traces])
     index, width = (np.repeat(column, sizes) for column in zip(*((t.index, t.width) for t in traces)))
-    sections, nodes["blur"] = ground.sections(nodes["at"], np.concatenate([t.heading for t in traces]), unit, model)
+    sections, flown, nodes["blur"] = ground.sections(
+        nodes["at"], np.concatenate([t.heading for t in traces]), unit, model
+    )
     depth, own = nodes["depth"] / unit, np.zeros(sections.values.shape, complex)
     for n in np.unique(index):
         z = depth[index == n, None]
         own[index == n] = anomaly(n, sections.across[index == n] - 1j * z, width[index == n, None] * z)[0] * z**n
     sections = replace(sections, values=sections.values + (nodes["taken"][:, None] * own).real)
+    sections = _stacked(sections, flown, np.repeat(np.arange(len(sizes)), sizes))
     whitener = sections.whitener()
     fits = fit_sections(sections, whitener, depth, [FORMS[i] for i in forms], index)
     data, expected = (
@@ -50,6 +54,18 @@ def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.
     nodes["peaks"][:, forms] = fits.amount / fits.depth ** INDICES[forms]
     nodes["misfits"][:, forms], nodes["variances"][:, forms] = fits.misfit, fits.variance
     return [replace(t, nodes=part) for t, part in zip(traces, np.split(nodes, np.cumsum(sizes)[:-1]))]
+
+
+def _stacked(sections: Sections, flown: np.ndarray, owner: np.ndarray) -> Sections:
+    """Each section along a flight line, averaged with those beside it: one line alone sees every stray anomaly."""
+    rows = np.array([sections.values - sections.values.mean(axis=1, keepdims=True), sections.across, sections.rise])
+    whole, total, count = sections.valid.all(axis=1), rows.copy(), np.ones(owner.size)
+    pairs = BESIDE * (flown & whole)[1:] * (flown & whole)[:-1] * (owner[1:] == owner[:-1])
+    for to, of in ((slice(1, None), slice(-1)), (slice(-1), slice(1, None))):
+        total[:, to] += pairs[:, None] * rows[:, of]
+        count[to] += pairs
+    values, across, rise = total / count[:, None]
+    return replace(sections, values=values, across=across, rise=rise)
 
 
 def odds(nodes: np.ndarray, temper: float = 1.0) -> np.ndarray:

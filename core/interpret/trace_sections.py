@@ -58,8 +58,8 @@ class Ground:
 
     def sections(
         self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray, model: np.ndarray
-    ) -> tuple[Sections, np.ndarray]:
-        """Sections at these nodes, less a `model` on the cells; and the metres by which gridding has blurred each."""
+    ) -> tuple[Sections, np.ndarray, np.ndarray]:
+        """Sections at these nodes, less a `model` on the cells; which follow a line; and gridding's blur in m."""
         mesh, model = self.survey.mesh, ndimage.spline_filter(model, mode="mirror")
         points = at[:, None] - 1j * (heading * unit)[:, None] * ACROSS
         across, up = np.tile(ACROSS, (at.size, 1)), self.survey.up(points.real, points.imag)
@@ -83,7 +83,7 @@ class Ground:
         values[~flown] = np.mean([_sample(left, index + (ahead - middle) * step) for step in STACK], axis=0)
         valid[~flown] = ndimage.map_coordinates(self._seen, index, order=1) > 0.99
         rise = np.zeros(points.shape) if up is None else (up - level) / unit[:, None]
-        return Sections(unit, across, rise, values, valid, np.hypot(CELL_BLUR * mesh.cell, blur) / unit), blur
+        return Sections(unit, across, rise, values, valid, np.hypot(CELL_BLUR * mesh.cell, blur) / unit), flown, blur
 
     @cached_property
     def _track(self) -> tuple[cKDTree, np.ndarray, np.ndarray, np.ndarray]:
