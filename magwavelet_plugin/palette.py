@@ -23,6 +23,7 @@ POOR_OPACITY = 0.5
 VERTICAL = 87.0  # degrees of dip from which a body is drawn as vertical: no fit tells the side of a steeper one
 
 ROUND_NUMBERS = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+OUTCROP = 4.0  # a body this many times shallower than most all but crops out, and needs no finer classes
 MOST_BREAKS = 5  # six shades of one ramp are as many as the eye tells apart on a small symbol
 CLIPPED = 0.5  # percent of cells beyond a colour range, so that one spike does not bleach the map
 
@@ -74,7 +75,8 @@ class DepthClass(NamedTuple):
 def depth_breaks(depths: Iterable[float]) -> tuple[float, ...]:
     """Round numbers that span the given depths in equal ratios."""
     positive = [depth for depth in depths if 0 < depth < math.inf] or [100.0]
-    low, high = np.percentile(positive, [5, 95])
+    low, middle, high = np.percentile(positive, [5, 50, 90])
+    low = max(low, middle / OUTCROP)
     decades = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
     series = [float(f"{number}e{decade}") for decade in decades for number in ROUND_NUMBERS]
     breaks = [at for at in series if low < at <= high] or [min(series, key=lambda at: abs(at - low))]

@@ -131,7 +131,7 @@ class SourceOutputs:
         self.points = outputs.sink("OUTPUT", fields, kinds.Point, frame.crs)
         self.traces = outputs.sink("TRACES", qgs_fields(TRACE_FIELDS), kinds.LineString, frame.crs)
         self.footprints = outputs.sink("FOOTPRINTS", qgs_fields(FOOTPRINT_FIELDS), kinds.Polygon, frame.crs)
-        run.group = group = Group(name, band=run.integer("BAND") or 1)
+        run.group = group = Group(name, band=run.integer("BAND") or 1, traced=self.traces is not None)
         if (layer := layer_of(run, "INPUT")) is not None:
             group.grid = layer.id()
         outputs.when_written("REPORT", lambda path: setattr(group, "report", path))

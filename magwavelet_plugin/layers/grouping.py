@@ -11,6 +11,7 @@ from qgis.core import QgsAction, QgsLayerTreeGroup, QgsMapLayer, QgsProject, Qgs
 from ..i18n import tr
 from .styles import LOOK_PROPERTY, Look
 from .styles.survey import SHADES, has_default_style, style_survey
+from .styles.vectors import LONG_BODIES
 
 SURVEY = "magwavelet/survey"  # a property of the group: the survey's name
 REPORT = "magwavelet/report"  # and the path of its report
@@ -24,6 +25,7 @@ class Group:
     grid: str = ""  # the id of the input's layer
     band: int = 1
     report: str = ""
+    traced: bool = False  # whether the run gives traces, beside which the footprints of long bodies only clutter
     _title: str = ""
 
     def take(self, layer: QgsMapLayer, look: Look) -> None:
@@ -37,6 +39,8 @@ class Group:
         # A layer that is left without a node, even for a moment, is removed from the project.
         group.insertLayer(len(above), layer).setExpanded(look is Look.SOURCES)
         node.parent().removeChildNode(node)
+        if self.traced and look is Look.FOOTPRINTS:
+            layer.renderer().checkLegendSymbolItem(LONG_BODIES, False)
         if self.report and look is Look.SOURCES:
             _offer_report(layer, self.report)
 

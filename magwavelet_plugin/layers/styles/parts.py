@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Sequence
 
 from qgis.core import (
     QgsExpression,
     QgsPalLayerSettings,
     QgsProperty,
+    QgsRuleBasedRenderer,
     QgsSimpleMarkerSymbolLayer,
     QgsSymbol,
     QgsSymbolLayer,
@@ -19,7 +21,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 
 from ...palette import INK, POOR_OPACITY, DepthClass, depth_breaks, depth_classes
-from ..provenance import stored_breaks
+from ..provenance import metadata_of, stored_breaks
 
 TIP_STYLE = f"font:9pt sans-serif;color:{INK}"
 
@@ -40,10 +42,18 @@ def distinct(layer: QgsVectorLayer, name: str) -> set[object]:
 
 def classes_of(layer: QgsVectorLayer) -> list[DepthClass]:
     """The depth classes that a layer's run chose for all its layers, or else classes for the layer's own depths."""
-    return depth_classes(stored_breaks(layer.metadata()) or breaks_of(layer))
+    return depth_classes(stored_breaks(layer.metadata()) or _breaks_for(layer))
 
 
 def breaks_of(layer: QgsVectorLayer) -> tuple[float, ...]:
+    """The depths between the classes that a layer is drawn in, even if the user has changed them."""
+    renderer = layer.renderer()
+    rules = renderer.rootRule().descendants() if isinstance(renderer, QgsRuleBasedRenderer) else []
+    drawn = {float(at) for rule in rules for at in re.findall(r'"depth" >= (\d+\.?\d*)\b', rule.filterExpression())}
+    return tuple(sorted(drawn)) or stored_breaks(metadata_of(layer)) or _breaks_for(layer)
+
+
+def _breaks_for(layer: QgsVectorLayer) -> tuple[float, ...]:
     return depth_breaks(depth for depth in distinct(layer, "depth") if isinstance(depth, (int, float)))
 
 
@@ -56,6 +66,11 @@ def within(depths: DepthClass) -> str:
 def fading(layer: QgsVectorLayer, opacity: float = POOR_OPACITY) -> QgsProperty:
     """An opacity in percent that fades poor sources."""
     return QgsProperty.fromExpression(f"if({column(layer, 'quality')} = 'poor', {opacity * 100:g}, 100)")
+
+
+def dashed(condition: str, pattern: str) -> QgsProperty:
+    """Dashes where a condition holds. Given NULL elsewhere, QGIS would keep the dashes of the feature before."""
+    return QgsProperty.fromExpression(f"if({condition}, '{pattern}', '9999;0')")
 
 
 def stacked(symbol: QgsSymbol, parts: Sequence[QgsSymbolLayer]) -> QgsSymbol:
@@ -74,6 +89,11 @@ def marker(name: str, size: float, fill: str, stroke: str, width: float, **more:
 def number(value: str) -> str:
     """An expression for a value as text: whole from 20 up, with decimals below that for walked surveys."""
     return f"to_string(round({value}, CASE WHEN abs({value}) >= 20 THEN 0 WHEN abs({value}) >= 1 THEN 1 ELSE 2 END))"
+
+
+def depth_text(layer: QgsVectorLayer) -> str:
+    """An expression for the depth, without decimals that its error makes meaningless."""
+    return f"if({column(layer, 'depth_sd')} >= 1, to_string(round(depth)), {number('depth')})"
 
 
 def escaped(value: str) -> str:

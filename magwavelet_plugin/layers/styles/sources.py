@@ -20,6 +20,7 @@ from ..fields import FIELDS
 from .parts import (
     classes_of,
     column,
+    depth_text,
     distinct,
     fading,
     label_settings,
@@ -151,12 +152,13 @@ def _shape_rules(layer: QgsVectorLayer) -> list[QgsRuleBasedRenderer.Rule]:
 def _labels(layer: QgsVectorLayer) -> QgsPalLayerSettings:
     dip, rank, quality = (column(layer, name) for name in ("dip", "id", "quality"))
     dipping = f"if({dip} < {VERTICAL}, ', ' || round({dip}) || '°', '')"
-    settings = label_settings(f"{number('depth')} || ' m' || if({quality} = 'poor', '?', {dipping})")
+    settings = label_settings(f"{depth_text(layer)} || ' m' || if({quality} = 'poor', '?', {dipping})")
     settings.placement = QgsPalLayerSettings.Placement.AroundPoint
     settings.dist = 3.4
     key, defined = QgsPalLayerSettings.Property, settings.dataDefinedProperties()
-    defined.setProperty(key.FontOpacity, fading(layer, 0.65))
-    defined.setProperty(key.BufferOpacity, fading(layer, 0.65))
+    # A poor source's label is smaller, not faded, which no shaded grid would let one read.
+    defined.setProperty(key.Size, QgsProperty.fromExpression(f"if({quality} = 'poor', 7.5, 9)"))
+    defined.setProperty(key.Bold, QgsProperty.fromExpression(f"coalesce({quality}, '') != 'poor'"))
     # Where labels compete, trusted and strong sources keep theirs.
     priority = f"if({quality} = 'poor', 1, 5) + 5 / sqrt(coalesce({rank}, 1))"
     defined.setProperty(key.Priority, QgsProperty.fromExpression(priority))

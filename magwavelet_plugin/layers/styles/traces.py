@@ -22,7 +22,20 @@ from qgis.PyQt.QtGui import QColor
 from ...i18n import tr
 from ...palette import INK, LINES, OTHER_LINE, POOR_WIDTH, VERTICAL, DepthClass, Line, shape_name
 from ..traces import TRACE_FIELDS
-from .parts import classes_of, column, distinct, label_settings, map_tip, marker, number, quoted, stacked, within
+from .parts import (
+    classes_of,
+    column,
+    dashed,
+    depth_text,
+    distinct,
+    label_settings,
+    map_tip,
+    marker,
+    number,
+    quoted,
+    stacked,
+    within,
+)
 from .table import style_table
 
 DASHES = "1.8;1.2"  # mm
@@ -42,7 +55,7 @@ def style_traces(layer: QgsVectorLayer) -> None:
         root.appendChild(Rule(_line(layer, depths.colour), 0, 0, within(depths), depths.label))
     for shape in shapes:  # these and the next are only keys for the legend
         root.appendChild(Rule(_key(shape, classes), 0, 0, "FALSE", shape_name(shape)))
-    root.appendChild(Rule(_key("dyke", classes, dashed=True), 0, 0, "FALSE", tr("dashed: poor quality")))
+    root.appendChild(Rule(_key("dyke", classes, poor=True), 0, 0, "FALSE", tr("dashed: poor quality")))
     if column(layer, "dip") != "NULL":
         shown = f"\"dip\" IS NOT NULL AND coalesce({column(layer, 'quality')}, '') != 'poor'"
         root.appendChild(Rule(_ticks(layer), 0, 0, shown, tr("Dip")))
@@ -62,10 +75,10 @@ def _stroke(colour: str, width: float, level: int) -> QgsSimpleLineSymbolLayer:
     return part
 
 
-def _key(shape: str, classes: list[DepthClass], dashed: bool = False) -> QgsLineSymbol:
+def _key(shape: str, classes: list[DepthClass], poor: bool = False) -> QgsLineSymbol:
     look = LINES[shape]
     parts = [_stroke(look.edge, look.width + look.margin, 1), _stroke(classes[len(classes) // 2].colour, look.width, 2)]
-    for part in parts if dashed else ():
+    for part in parts if poor else ():
         part.setUseCustomDashPattern(True)
         part.setCustomDashVector([float(length) for length in DASHES.split(";")])
     return stacked(QgsLineSymbol(), parts)
@@ -83,9 +96,9 @@ def _line(layer: QgsVectorLayer, colour: str) -> QgsLineSymbol:
         (edge, Key.PropertyStrokeColor, by_shape(lambda look: quoted(look.edge))),
         (edge, Key.PropertyStrokeWidth, by_shape(lambda look: f"{look.width + look.margin:g}") + thinner),
         (core, Key.PropertyStrokeWidth, by_shape(lambda look: f"{look.width:g}") + thinner),
-        *((part, Key.PropertyCustomDash, f"if({poor}, '{DASHES}', NULL)") for part in (edge, core)),
     ):
         part.setDataDefinedProperty(key, QgsProperty.fromExpression(expression))
+        part.setDataDefinedProperty(Key.PropertyCustomDash, dashed(poor, DASHES))
     return stacked(QgsLineSymbol(), [edge, core])
 
 
@@ -117,7 +130,7 @@ def _ticks(layer: QgsVectorLayer) -> QgsLineSymbol:
 def _labels(layer: QgsVectorLayer) -> QgsPalLayerSettings:
     """Each stretch's depth, once the map is large enough to give it room. A source's own label comes first."""
     poor = f"{column(layer, 'quality')} = 'poor'"
-    settings = label_settings(f"if({_longer_than(LABEL_ROOM)}, {number('depth')} || if({poor}, '?', ''), NULL)", 7.5)
+    settings = label_settings(f"if({_longer_than(LABEL_ROOM)}, {depth_text(layer)} || if({poor}, '?', ''), NULL)", 7.5)
     settings.placement = QgsPalLayerSettings.Placement.Line
     settings.dist, settings.priority = 1.0, 1
     settings.obstacleSettings().setIsObstacle(False)

@@ -8,7 +8,6 @@ from qgis.core import (
     QgsMarkerLineSymbolLayer,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
-    QgsProperty,
     QgsRuleBasedRenderer,
     QgsSimpleLineSymbolLayer,
     QgsSymbol,
@@ -20,10 +19,12 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ...i18n import tr
-from ...palette import INK
+from ...palette import INK, LINES
 from ..footprints import FOOTPRINT_FIELDS
-from .parts import classes_of, column, fading, label_settings, map_tip, number, quoted, stacked, within
+from .parts import classes_of, column, dashed, fading, label_settings, map_tip, number, quoted, stacked, within
 from .table import style_table
+
+LONG_BODIES = "long"  # the key of their rule among the footprints
 
 Rule = QgsRuleBasedRenderer.Rule
 
@@ -31,24 +32,36 @@ Rule = QgsRuleBasedRenderer.Rule
 def style_footprints(layer: QgsVectorLayer) -> None:
     """Outlines in the colours of the sources, with nothing inside, so that the map below stays readable.
 
-    An outline whose size the data do not fix is dashed.
+    An outline whose size the data do not fix is dashed. Long bodies have a rule of their own, to switch them off by.
     """
-    dashes = f"if({column(layer, 'outline')} = 'nominal', '1.6;1.1', NULL)"
+    long = f"{column(layer, 'shape')} IN ({', '.join(map(quoted, LINES))})"
     root = Rule(None)
-    for depths in classes_of(layer):
-        casing = QgsSimpleLineSymbolLayer(QColor(255, 255, 255, 190), 0.9)
-        line = QgsSimpleLineSymbolLayer(QColor(depths.colour).darker(125), 0.45)
-        for part in (casing, line):
-            part.setPenCapStyle(Qt.PenCapStyle.FlatCap)
-            part.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyCustomDash, QgsProperty.fromExpression(dashes))
-        symbol = stacked(QgsFillSymbol(), [casing, line])
-        symbol.setDataDefinedProperty(QgsSymbol.Property.PropertyOpacity, fading(layer, 0.4))
-        root.appendChild(Rule(symbol, filterExp=within(depths), label=depths.label))
+    for key, condition, label in (
+        ("compact", f"NOT coalesce({long}, FALSE)", tr("Compact bodies")),
+        (LONG_BODIES, long, tr("Dykes, contacts and cylinders")),
+    ):
+        family = Rule(None, filterExp=condition, label=label)
+        family.setRuleKey(key)
+        for depths in classes_of(layer):
+            family.appendChild(Rule(_outline(layer, depths.colour), filterExp=within(depths), label=depths.label))
+        root.appendChild(family)
     layer.setRenderer(QgsRuleBasedRenderer(root))
     heading = f"concat({quoted(tr('Source'))}, ' ', {column(layer, 'id')}, ': ' || {column(layer, 'shape')})"
     rows = ((tr("Depth"), f"{number('depth')} || ' m'"), (tr("Quality"), column(layer, "quality")))
     layer.setMapTipTemplate(map_tip(heading, rows))
     style_table(layer, FOOTPRINT_FIELDS)
+
+
+def _outline(layer: QgsVectorLayer, colour: str) -> QgsFillSymbol:
+    casing = QgsSimpleLineSymbolLayer(QColor(255, 255, 255, 210), 1.0)
+    line = QgsSimpleLineSymbolLayer(QColor(colour).darker(125), 0.5)
+    for part in (casing, line):
+        part.setPenCapStyle(Qt.PenCapStyle.FlatCap)
+        dashes = dashed(f"{column(layer, 'outline')} = 'nominal'", "1.6;1.1")
+        part.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyCustomDash, dashes)
+    symbol = stacked(QgsFillSymbol(), [casing, line])
+    symbol.setDataDefinedProperty(QgsSymbol.Property.PropertyOpacity, fading(layer))
+    return symbol
 
 
 def style_links(layer: QgsVectorLayer) -> None:

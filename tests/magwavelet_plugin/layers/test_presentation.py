@@ -46,6 +46,10 @@ def test_a_file_opened_later_has_its_style_and_metadata(run, grid, tmp_path, nam
     assert "SENSOR_HEIGHT = 80" in layer.metadata().history()
     assert layer.labelsEnabled() and layer.mapTipTemplate()
     assert layer.labeling().settings().format().fontFound()
+    shown = [column.name for column in layer.attributeTableConfig().columns() if not column.hidden]
+    assert shown[:5] == ["shape", "depth", "depth_sd", "quality", "notes"] and "body" not in shown
+    assert layer.fields().field("depth_sd").alias() == "Depth sd (m)"
+    assert {"stock": "stock"} in layer.editorWidgetSetup(layer.fields().indexOf("shape")).config()["map"]
     assert not log.warnings
 
 

@@ -201,3 +201,28 @@ def test_phase_is_cyclic(tmp_path):
     span, colours = shader(tmp_path, np.zeros((20, 20)), Look.PHASE)
     assert span == (-180, 180)
     assert colours[0] == colours[-1] != colours[10]
+
+
+def trace(*rows):
+    """Stretches from west to east through PLACE."""
+    line = QgsGeometry.fromWkt("LineString (20.992 68, 21.008 68)")
+    return layer_of(Look.TRACES, *({"shape": "dyke", "quality": "fair", **row} for row in rows), geometry=line)
+
+
+@pytest.mark.parametrize(
+    ("row", "sides"),
+    [({}, []), ({"dip": 50.0, "dip_dir": 0.0}, [0]), ({"dip": 50.0, "dip_dir": 180.0}, [1]), ({"dip": 90.0}, [0, 1])],
+)
+def test_a_trace_has_its_tick_down_the_dip(row, sides):
+    dark = drawn(trace(row))[0].max(axis=2) < 110
+    assert [side for side, half in enumerate((dark[: SIDE // 2 - 14], dark[SIDE // 2 + 14 :])) if half.any()] == sides
+
+
+def test_only_a_poor_trace_is_dashed_and_a_contact_is_no_dyke():
+    def gaps(*rows):
+        return (drawn(trace(*rows))[0][SIDE // 2, 30:-30].min(axis=1) > 240).mean()
+
+    assert gaps({"quality": "poor"}) > 0.2
+    assert gaps({"quality": "poor"}, {}) == 0  # whatever was drawn before it
+    dyke, contact = ((drawn(trace({"shape": shape}))[0].max(axis=2) < 60).any() for shape in ("dyke", "contact"))
+    assert dyke and not contact
