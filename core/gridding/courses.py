@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .layout import ALIGNED, Layout, by_line, distance_along, slices
 
 KNOTS = 4  # to a line spacing
 ACROSS = 30.0  # degrees: where lines meet at less, the place of their crossing is lost in their wander
+MESHED = 0.4  # length of ties over that of traverses, from which they sample the whole survey and not a few bands
 
 
 class Rows(NamedTuple):
@@ -67,8 +69,9 @@ class Courses:
         squares, read = (ndimage.convolve1d(part, np.ones(2 * KNOTS)) for part in (squares, read))
         return np.interp(chainage, self.knots, np.sqrt(squares / np.maximum(read, 1)))
 
+    @cached_property
     def crossings(self) -> np.ndarray:
-        """The two chainages of each place where lines cross, stacked on the first axis."""
+        """The two chainages of each place where lines cross, stacked on the first axis: the tie's is the second."""
         start, line = self.place[self.pieces], self.line(self.knots[self.pieces])
         middle = np.column_stack([(start + self.chords / 2).real, (start + self.chords / 2).imag])
         ties = np.flatnonzero(~self.traverse[line])
@@ -83,6 +86,18 @@ class Courses:
         fraction = ((start[pair[1]] - start[pair[0]]).conj() * self.chords[pair[::-1]]).imag / -area[steep]
         meet = ((fraction >= 0) & (fraction < 1)).all(axis=0)
         return self._along(pair[:, meet], fraction[:, meet])
+
+    def spare(self) -> np.ndarray:
+        """The readings of ties, where traverses lie on both sides. There are none if the ties are nearly as many."""
+        line = self.line(self.knots[self.pieces])
+        between, ties = self.place[self.pieces[self.traverse[line]]], self.pieces[~self.traverse[line]]
+        if not 0 < len(ties) < MESHED * len(between):
+            return np.zeros(len(self.chainage), bool)
+        tree = cKDTree(np.column_stack([between.real, between.imag]), balanced_tree=False)
+        near = np.zeros(len(self.knots))
+        near[ties] = tree.query(np.column_stack([self.place[ties].real, self.place[ties].imag]))[0] < self.layout.widest
+        near[ties + 1] = near[ties]
+        return np.asarray(np.interp(self.chainage, self.knots, near) > 0.5)
 
     def rows(self, interval: float) -> Rows:
         """The traverses, cut across at this interval."""

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spsolve
 from ..progress import Progress, part
 from ..survey.readings import Readings
 from .courses import Courses
-from .layout import Layout
+from .stretches import stretch_corrections
 
 TAILS = 3.0  # degrees of freedom of Student's t, for misfits and offsets alike: a few of each are far out
 ROUNDS = 25  # of reweighting, after which the offsets move by under a hundredth of their size
@@ -34,16 +34,19 @@ class Equations(NamedTuple):
     variance: np.ndarray
 
 
-def level_lines(readings: Readings, layout: Layout, progress: Progress = None) -> np.ndarray:
+def level_lines(readings: Readings, courses: Courses, progress: Progress = None) -> np.ndarray:
     """What to add to each reading, in nT. The traverses keep their mean level."""
-    if layout.azimuth is None or not np.ptp(readings.value):
+    if not np.ptp(readings.value):
         return np.zeros(len(readings))
-    courses = Courses(readings, layout)
     line, noise = courses.line(courses.chainage), _noise(readings.value)
     offset, doubt = _from_ties(_crossings(courses, readings, noise), courses.traverse, part(progress, 0.1, 0.4))
     beside = _neighbours(courses, readings.value + offset[line], readings.up, noise)
     offset += _from_neighbours(beside, doubt, part(progress, 0.5, 0.8))
-    return np.asarray(offset[line])
+    correction = offset[line]
+    for done in range(2):  # a bad stretch hides a lesser one beside it
+        part(progress)(0.8 + 0.1 * done)
+        correction += stretch_corrections(courses, readings.value + correction)
+    return np.asarray(correction)
 
 
 def _noise(value: np.ndarray) -> float:
@@ -64,7 +67,7 @@ def _equations(
 
 def _crossings(courses: Courses, readings: Readings, noise: float) -> Equations:
     """Where the field is steep, and the two lines were flown at different heights, they need not agree."""
-    chainage = courses.crossings().T
+    chainage = courses.crossings.T
     apart = 0.0 if readings.up is None else np.diff(courses.at(readings.up, chainage))[:, 0]
     gradient = (courses.slope(readings.value, chainage) ** 2).sum(axis=1)
     variance = 2 * noise**2 + gradient * (apart**2 + (MISPLACED * courses.layout.spacing) ** 2)

@@ -13,6 +13,7 @@ from ..survey.grid import MIN_CELLS, Grid
 from ..survey.mesh import Mesh
 from ..survey.readings import Readings
 from ..survey.terrain import Terrain
+from .courses import Courses
 from .kriging import krige
 from .layout import Layout, line_layout, single_lines
 from .levelling import level_lines
@@ -89,10 +90,15 @@ def grid_lines(
         corner, shape = lattice(plan.min(axis=1), plan.max(axis=1), cell)
         mesh = Mesh.regular(shape, cell, origin=(corner[0] + cell / 2, corner[1] + cell / 2))
     part(progress)(0.05)
-    correction = level_lines(lines, layout, part(progress, 0.05, 0.2)) if level else np.zeros(len(readings))
+    correction, spare = np.zeros(len(readings)), np.zeros(len(readings), bool)
+    if layout.azimuth is not None:
+        courses = Courses(lines, layout)
+        spare = courses.spare()  # a tie would draw a band of finer detail than the rest, and of its own errors
+        if level:
+            correction = level_lines(lines, courses, part(progress, 0.05, 0.2))
     levelled = replace(readings, value=readings.value + correction)
 
-    stations = _thinned(levelled, layout, layout.spacing / CELLS)
+    stations = _thinned(levelled.take(~spare), layout, layout.spacing / CELLS)
     cells, spacing = mesh.index(stations.east, stations.north)[::-1], layout.spacing / mesh.cell
     sensor, ground = (
         None if heights is None else smooth_surface(cells, heights, mesh.shape, FLOWN * spacing)
@@ -105,7 +111,7 @@ def grid_lines(
         cells, mesh.shape, max(RIM * spacing, 1), max(BRIDGED * spacing, 1.5 * layout.widest / mesh.cell, 3)
     )
     place = stations.east + 1j * stations.north
-    values = krige(place, rise, stations.value, mesh, wanted, layout.spacing, part(progress, 0.25, 1))
+    values = krige(place, rise, stations.value, mesh, wanted, layout, part(progress, 0.25, 1))
     surfaces = (None if surface is None else Grid(surface, mesh) for surface in (sensor, ground))
     return Gridded(Grid(values, mesh), *surfaces, levelled, correction, layout)
 
