@@ -14,12 +14,14 @@ from ..survey.mesh import Mesh
 from ..survey.readings import Readings
 from ..survey.terrain import Terrain
 from .courses import Courses
+from .covariance import Stations
 from .kriging import krige
 from .layout import Layout, line_layout, single_lines
 from .levelling import level_lines
 from .surface import covered, smooth_surface
 
 CELLS = 4  # to a line spacing: the usual choice, which keeps most of the detail along the lines
+FINEST = 2.0  # times finer: smaller cells than that only interpolate
 MOST_CELLS = 50e6  # about 1.5 GB while gridding
 RIM = 0.4  # line spacings beyond the outermost readings that are filled
 BRIDGED = 3.2  # line spacings: the gap of two missing lines is filled, and a wider one left empty
@@ -98,22 +100,25 @@ def grid_lines(
             correction = level_lines(lines, courses, part(progress, 0.05, 0.2))
     levelled = replace(readings, value=readings.value + correction)
 
-    stations = _thinned(levelled.take(~spare), layout, layout.spacing / CELLS)
-    cells, spacing = mesh.index(stations.east, stations.north)[::-1], layout.spacing / mesh.cell
+    spacing = layout.spacing / mesh.cell
+    detail = float(np.clip(min(spacing, layout.spacing / layout.step) / CELLS, 1, FINEST))
+    means = _thinned(replace(levelled, line=lines.line).take(~spare), layout, layout.spacing / CELLS / detail)
+    part(progress)(0.22)
+    cells = mesh.index(means.east, means.north)[::-1]
     sensor, ground = (
         None if heights is None else smooth_surface(cells, heights, mesh.shape, FLOWN * spacing)
-        for heights in (stations.up, stations.ground)
+        for heights in (means.up, means.ground)
     )
-    rise = np.zeros(len(stations))
+    part(progress)(0.24)
+    rise = np.zeros(len(means))
     if sensor is not None:
-        rise = stations.up - ndimage.map_coordinates(sensor, cells, order=1, mode="nearest")
-    wanted = covered(
-        cells, mesh.shape, max(RIM * spacing, 1), max(BRIDGED * spacing, 1.5 * layout.widest / mesh.cell, 3)
-    )
-    place = stations.east + 1j * stations.north
-    values = krige(place, rise, stations.value, mesh, wanted, layout, part(progress, 0.25, 1))
-    surfaces = (None if surface is None else Grid(surface, mesh) for surface in (sensor, ground))
-    return Gridded(Grid(values, mesh), *surfaces, levelled, correction, layout)
+        rise = means.up - ndimage.map_coordinates(sensor, cells, order=1, mode="nearest")
+    gap = max(BRIDGED * spacing, 1.5 * layout.widest / mesh.cell, 3)
+    wanted, unit = covered(cells, mesh.shape, max(RIM * spacing, 1), gap), layout.heading * layout.spacing
+    stations = Stations((means.east + 1j * means.north) / unit, rise / layout.spacing, means.value, means.line)
+    values = krige(stations, mesh, unit, wanted, detail, part(progress, 0.25, 1))
+    surfaces = [None if surface is None else Grid(surface, mesh) for surface in (sensor, ground)]
+    return Gridded(Grid(values, mesh), surfaces[0], surfaces[1], levelled, correction, layout)
 
 
 def _thinned(readings: Readings, layout: Layout, size: float) -> Readings:

@@ -49,7 +49,11 @@ def _misfits(rows: Rows, field: np.ndarray, spacing: float) -> tuple[np.ndarray,
     gap, rise = np.diff(rows.across), np.diff(field)
     beside = (np.diff(rows.number) == 0) & (gap < FAR * spacing)
     slope = np.pad(beside * rise / np.maximum(gap, spacing / 2), 2)  # that between a line and its repeat is noise
-    gap, rise, beside = np.pad(np.abs(gap) + 1e-6 * spacing, 1, constant_values=spacing), np.pad(rise, 1), np.pad(beside, 1)
+    gap, rise, beside = (
+        np.pad(np.abs(gap) + 1e-6 * spacing, 1, constant_values=spacing),
+        np.pad(rise, 1),
+        np.pad(beside, 1),
+    )
     size = len(field)
     left, right = slice(0, size), slice(1, size + 1)
     chord = (rise[left] * gap[right] - rise[right] * gap[left]) / (gap[left] + gap[right])
@@ -60,10 +64,10 @@ def _misfits(rows: Rows, field: np.ndarray, spacing: float) -> tuple[np.ndarray,
 def _confirmed(
     courses: Courses, value: np.ndarray, chainage: np.ndarray, correction: np.ndarray, run: np.ndarray
 ) -> np.ndarray:
-    """The places of those stretches that their corrections would take further from the ties."""
+    """The places of those stretches that the ties across them also show, at over half their height."""
     stretch = np.append(0, np.cumsum((np.diff(np.sign(correction)) != 0) | (np.diff(run) != 0)))
-    own, tie = courses.crossings
+    (own, tie), spacing = courses.crossings, courses.layout.spacing
     place = np.rint(np.interp(own, chainage, np.arange(len(chainage)))).astype(int)
-    misfit = courses.at(value, own) - courses.at(value, tie)
-    worse = (np.abs(misfit + correction[place]) - np.abs(misfit)) * (np.abs(chainage[place] - own) < courses.layout.spacing)
-    return np.asarray(np.bincount(stretch[place], worse, stretch[-1] + 1)[stretch] > 0)
+    bump = courses.at(value, tie[:, None] + [-spacing, 0, spacing]) @ [-0.5, 1, -0.5]
+    shown = (np.abs(bump) - np.abs(bump + correction[place])) * (np.abs(chainage[place] - own) < spacing)
+    return np.asarray(np.bincount(stretch[place], shown, stretch[-1] + 1)[stretch] > 0)

@@ -19,18 +19,21 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.formats import names
 from ...core.formats.geosoft import Projection
-from ...core.formats.survey import Survey
+from ...core.formats.survey import Survey, of_sensor, sensors_in
 from ...core.formats.table import Table as Columns
 from ...core.formats.tracks import derive_lines
-from ...core.gridding.layout import Layout, line_layout, single_lines
+from ...core.gridding.layout import Layout, by_line, line_layout, single_lines
 from ...core.gridding.lines import lattice, usual_cell
 from ...core.progress import Progress, part
+from ...core.survey.positions import lost_fixes, tidy_readings
 from ...core.survey.readings import Readings, filled_along_lines
+from ...core.survey.screening import screen_readings
 from .. import compat
 from ..i18n import tr
 from ..layers.crs import crs_from_projection
 from ..layers.frame import Frame
 from ..layers.readings import Copy, Points, layer_points, table_points
+from ..layers.screening import report
 from ..layers.tables import Table, read_file, read_table
 from .base import Algorithm, Run
 from .heights import add_dem, station_heights
@@ -48,6 +51,7 @@ LABELS = {
     "value": tr("value"),
     "line": tr("line"),
     "line type": tr("kind of line"),
+    "sensor": tr("sensor"),
     "altitude": tr("altitude"),
     "clearance": tr("clearance"),
     "ground": tr("ground elevation"),
@@ -120,35 +124,44 @@ def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True) -> Non
 
 def read_readings(run: Run, progress: Progress = None) -> Flown:
     """The survey that the parameters give. Whatever is recognized, dropped or assumed on the way is logged."""
-    points, survey, chosen = _points(run, part(progress, 0, 0.8))
+    points, survey, chosen = _points(run, part(progress, 0, 0.7))
     table = points.columns
     table.poll = run.poll
-    value = table.numbers(chosen["value"])
-    rows = np.flatnonzero(np.isfinite(points.x + points.y + value))
+    value = Table(table).nanoteslas(chosen["value"])
+    rows = np.flatnonzero(~lost_fixes(points.x, points.y) & np.isfinite(value))
     if not rows.size:
         message = tr("No row has both a position and a value in “{name}”. Choose another value field.")
         raise InputError(message.format(name=chosen["value"]))
     if len(rows) < len(value):
         run.warn(tr("Rows with no position or no value were left out: {count}.").format(count=len(value) - len(rows)))
     x, y = points.x[rows], points.y[rows]
-    x = _unwrapped(x) if points.crs.isGeographic() else x
+    if points.crs.isGeographic() and np.ptp(x) > 180 and np.abs(x).max() <= 360:  # across the date line
+        x = (x - x[0] + 180) % 360 - 180 + x[0]
     rough = _rough_frame(run, x, y, points.crs)
-    east, north = rough.to_plane(x, y)
-    line, labels = _lines(run, survey, rows, east, north, part(progress, 0.8, 0.85))
+    east, north = rough.mesh.position(*rough.cells(x, y))
+    line, labels = _lines(run, survey, rows, east, north, part(progress, 0.7, 0.75))
     readings = Readings(east, north, value[rows], line)
+    for done, screen in enumerate((tidy_readings, screen_readings)):
+        part(progress)(0.75 + 0.08 * done)
+        readings, tally = screen(readings)
+        report(tally, run.warn)
+        rows, line, x, y = (column[tally.kept] for column in (rows, line, x, y))
+    part(progress)(0.9)
     readings = replace(readings, line=single_lines(readings))
     line_names = [labels[number] for number in line[np.unique(readings.line, return_index=True)[1]]]
-    part(progress)(0.9)
 
     layout = line_layout(readings)
     frame = _grid_frame(run, rough, x, y, layout)
-    east, north = frame.to_plane(x, y)
-    readings = replace(readings, east=east, north=north)
+    part(progress)(0.95)
+    # Steadied positions are in the rough plane, and its difference from the frame's is the same as for the raw ones.
+    cells = frame.cells(x, y)
+    east, north = frame.mesh.position(*cells) - rough.mesh.position(*rough.cells(x, y))
+    readings = replace(readings, east=readings.east + east, north=readings.north + north)
     _log_layout(run, readings, layout, frame)
     columns = {role: _height(run, table, chosen.get(role), rows, readings) for role in HEIGHTS}
     up, ground, known = _heights(run, x, y, points.crs, **columns)
     readings = replace(readings, up=up, ground=ground)
-    readings = replace(readings, value=anomaly_of_readings(run, frame, readings, *frame.cells(x, y)))
+    readings = replace(readings, value=anomaly_of_readings(run, frame, readings, *cells))
     height = (run.number("SENSOR_HEIGHT") or 0.0) if ground is None else max(float(np.mean(up - ground)), 0.0)
     return Flown(readings, frame, layout, known, height, rows, line_names, points)
 
@@ -187,7 +200,7 @@ def _columns(run: Run, table: Columns) -> dict[str, str]:
     """The columns that the user chose, and for the other roles those whose names say so."""
     chosen = {role: table.find(run.text(name)) for role, name in PARAMETERS.items() if run.given(name)}
     free = [name for name in table.names if name not in chosen.values()]
-    found = {role: names.with_role(free, role) for role in LABELS if role not in chosen and role in names.ROLES}
+    found = {role: names.with_role(free, role) for role in LABELS if role not in chosen}
     chosen.update({role: name for role, name in found.items() if name})
     if "value" not in chosen:
         message = tr("No column of {name} is named like a magnetic value. Choose the value field from: {names}.")
@@ -202,18 +215,24 @@ def _lines(
     run: Run, survey: Survey, rows: np.ndarray, east: np.ndarray, north: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, list[str]]:
     """A number for each reading's line, and the names of those numbers."""
-    found = survey.lines(run.text("LINE_FIELD"))
+    found, sensors = survey.lines(run.text("LINE_FIELD")), sensors_in(survey.table)
+    sensor, kinds = _numbered(sensors, rows) if sensors else (np.zeros(len(rows), int), [""])
     if found is None:
         run.info(tr("The lines have no numbers, so they are derived from the turns and jumps of the track."))
-        line = derive_lines(east, north, progress)
-        return line, [str(number) for number in range(line.max() + 1)]
-    numbers = {label: number for number, label in enumerate(dict.fromkeys(found[0]))}
-    return np.fromiter(map(numbers.__getitem__, found[0]), int)[rows], list(numbers)
+        line = np.zeros(len(rows), int)
+        for own in by_line(sensor):
+            line[own] = derive_lines(east[own], north[own], progress)
+        labels = [str(number) for number in range(line.max() + 1)]
+    else:
+        line, labels = _numbered(found[0], rows)
+    if sensors:
+        labels = [of_sensor(label, kind) for label in labels for kind in kinds]
+    return line * len(kinds) + sensor, labels
 
 
-def _unwrapped(lon: np.ndarray) -> np.ndarray:
-    """Longitudes that run on across the date line."""
-    return lon if np.ptp(lon) < 180 or np.abs(lon).max() > 360 else (lon - lon[0] + 180) % 360 - 180 + lon[0]
+def _numbered(labels: Sequence[str], rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return np.fromiter(map(numbers.__getitem__, labels), int)[rows], list(numbers)
 
 
 def _rough_frame(run: Run, x: np.ndarray, y: np.ndarray, crs: QgsCoordinateReferenceSystem) -> Frame:
