@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -63,7 +64,8 @@ def _value(run: Run, name: str) -> Any:
     if not run.given(name):
         return None
     if definition.type() == "raster":
-        return run.raster(name).uri
+        uri = run.raster(name).uri
+        return None if re.search("://|password", uri) else uri  # a server's address may hold a secret
     if definition.type() == "datetime":
         return QgsProcessingParameters.parameterAsDate(definition, run.parameters, run.context).toString("yyyy-MM-dd")
     return run.number(name) if memory.KEYS[name] in memory.RANGES else run.text(name)
@@ -99,35 +101,29 @@ def adopt_settings(run: Run) -> None:
     """Fill the heights and the main field that were left out from the metadata of SOURCES, and warn of others."""
     sources = layer_of(run, "SOURCES")
     stored = settings_in(sources)
-    if not stored:
+    if sources is None or not stored:
         return
     offered = [name for name in memory.KEYS if run.algorithm.parameterDefinition(name) is not None]
-    given = [name for name in offered if compat.plain(run.parameters.get(name)) is not None]
-    heights = [name for name in given if name in memory.HEIGHTS]
-    differing = [name for name in heights if not _agrees(run, name, stored.get(name))]
-    for name in differing:
+    given = {name for name in offered if compat.plain(run.parameters.get(name)) is not None}
+    heights = given & memory.HEIGHTS.keys()
+    unmatched = stored.keys() & {"ALTITUDE_FIELD", "CLEARANCE_FIELD"} - {*offered}  # heights of readings, not of cells
+    differing = {
+        name for name in heights & ({"DEM"} if unmatched else heights) if not _agrees(run, name, stored.get(name))
+    }
+    for name in sorted(differing):
         message = tr(
             "{label} is {now} here, but was {then} when the sources were found. Their depths count from another "
             "ground or sensor height, so they will not compare."
         )
         now = run.raster(name).name if name in memory.RASTERS else run.text(name)
         run.warn(message.format(label=_label(run, name), now=now, then=_shown(stored.get(name))))
-    overruled = {*ALTITUDES} if {*differing} - {"DEM"} else set()
+    overruled = {*ALTITUDES} if differing - {"DEM"} else set()
     overruled.update(memory.MAIN_FIELD if memory.MAIN_FIELD.keys() & given else ())
-    lost = []
-    for name in offered:
-        if name not in stored or name in given or name in overruled:
-            continue
-        value = stored[name]
-        if name in memory.RASTERS:
-            value = find_raster(value, run.context.project(), [sources, layer_of(run, "INPUT")])
-        if value is None:
-            lost.append(f"{_label(run, name)} “{stored[name]}”")
-        else:
-            run.parameters[name] = value
-            run.info(tr("{label}: {value}, as in the sources' metadata.").format(label=_label(run, name), value=value))
-    if stored.keys() & {"ALTITUDE_FIELD", "CLEARANCE_FIELD"} - {*offered} and not {*ALTITUDES} & {*given}:
-        lost.append(tr("each reading's own height"))
+    lost = [
+        f"{_label(run, name)} “{stored[name]}”"
+        for name in offered
+        if name in stored.keys() - given - overruled and not _adopt(run, name, stored[name], sources)
+    ]
     if lost:
         message = tr(
             "The sources were found with {what}, which this run lacks, so depths would shift. "
@@ -136,6 +132,33 @@ def adopt_settings(run: Run) -> None:
         if not any(name != "SENSOR_HEIGHT" or run.number(name) for name in heights):
             raise InputError(message)
         run.warn(message)
+    if unmatched and "SENSOR_HEIGHT" in offered:
+        _stand_in_for_readings(run, sources)
+
+
+def _adopt(run: Run, name: str, value: Any, sources: QgsMapLayer) -> bool:
+    if name in memory.RASTERS:
+        value = find_raster(value, run.context.project(), [sources, layer_of(run, "INPUT")])
+    if value is not None:
+        run.parameters[name] = value
+        run.info(
+            tr("{label}: {value}, as in the sources' metadata.").format(label=_label(run, name), value=_shown(value))
+        )
+    return value is not None
+
+
+def _stand_in_for_readings(run: Run, sources: QgsMapLayer) -> None:
+    """A grid has no height for each reading, so their mean clearance serves where nothing better is given."""
+    altitude = any(run.given(name) for name in ALTITUDES)
+    mean = _number(stored_settings(metadata_of(sources)).get(tr("Mean sensor height (m)")))
+    if mean and not run.number("SENSOR_HEIGHT") and not (altitude and run.given("DEM")):
+        _adopt(run, "SENSOR_HEIGHT", mean, sources)
+    if not altitude:
+        message = tr(
+            "The sources were found at each reading's own height, but this run has one sensor height, {0:g} m. "
+            "Where the clearance varied, depths will shift. Give the altitude grid that “Grid lines” makes."
+        )
+        run.warn(message.format(run.number("SENSOR_HEIGHT") or 0.0))
 
 
 def warn_of_another_field(run: Run, field: MainField) -> None:
@@ -144,11 +167,11 @@ def warn_of_another_field(run: Run, field: MainField) -> None:
     stored = {} if sources is None else stored_settings(metadata_of(sources))
     inclination = _number(stored.get("INCLINATION", stored.get(tr("IGRF inclination at the centre"))))
     declination = _number(stored.get("DECLINATION", stored.get(tr("IGRF declination at the centre"))))
-    same_date = "INCLINATION" not in stored and not run.given("INCLINATION")
+    by_date = "INCLINATION" not in stored and not run.given("INCLINATION")  # and so it may vary from place to place
     if (
         inclination is None
         or declination is None
-        or (same_date and stored.get("SURVEY_DATE") == _value(run, "SURVEY_DATE"))
+        or (by_date and stored.get("SURVEY_DATE") == _value(run, "SURVEY_DATE"))
     ):
         return
     then, now = unit_vector(inclination, declination), unit_vector(field.inclination, field.declination)

@@ -26,6 +26,7 @@ from .sources import naming, read_sources
 from .tables import Table
 
 TOUCHING = 2.0  # cells between the ends of two lines that were meant to meet
+HOMONYMS = ("notes", "quality", "elevation", "easting", "northing")  # the user's own, in a layer that is not ours
 TEXT_ID = "input_id"  # keeps an id that is not a whole number
 
 
@@ -56,8 +57,14 @@ def read_starts(
     ours = {"fid", *(field.name.lower() for field in SOURCE_FIELDS)}
     ours.update(("distance", "polarity") if any(lines for lines, _ in forms) else ())
     ours.update(("outline",) if any(rings for _, rings in forms) else ())
-    kept = [index for index, field in enumerate(table.fields) if field.name().strip().lower() not in ours]
-    fields = [QgsField(table.fields[index]) for index in kept]
+    homonyms = () if {"depth_sd", "quality"} <= names.keys() else HOMONYMS
+    kept, fields = [], []
+    for index, field in enumerate(map(QgsField, table.fields)):
+        if field.name().strip().lower() in homonyms:
+            field.setName(f"in_{field.name()}")
+        if field.name().strip().lower() not in ours:
+            kept.append(index)
+            fields.append(field)
     worded = TEXT_ID not in names and any(name and _whole(name) is None for name in ids)
     fields += [compat.make_field(TEXT_ID, str, tr("Id in the input"))] * worded
 

@@ -106,11 +106,11 @@ def test_the_stretches_of_one_id_are_one_start_in_any_order(plugin, frame):
         (LINE + 900, 4, 50, None),
     )
     features = [(f"LINESTRING ({wkt(line)})", number, 0, depth, own) for line, number, depth, own in pieces]
-    drawn = layer("LineString", "id:integer distance:double depth:double remark:string", *features)
+    drawn = layer("LineString", "id:integer distance:double depth:double notes:string", *features)
     (one, other), fields = starts_of(plugin, frame, drawn, ["depth"])
     np.testing.assert_allclose(one.start.line, np.vstack([LINE[:21], LINE[25:]]), atol=1.5)
     assert (one.number, other.number, one.start.held, one.own) == (1, 4, {"depth": 200}, ["mine"])
-    assert [field.name() for field in fields] == ["remark"]
+    assert [field.name() for field in fields] == ["in_notes"]
 
 
 def test_lines_that_share_only_a_default_id_stay_apart(plugin, frame):
