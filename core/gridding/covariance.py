@@ -1,7 +1,7 @@
 """The field in a patch of a survey, as that of random sources on a buried layer.
 
-Its covariance between two stations is 1/√(r² + (z₁ + z₂)²), with z a station's height above half the layer's depth. That
-is harmonic at both, so heights count as they should. Shrinking r along a strike draws the sources out in that
+Its covariance between two stations is 1/√(r² + (z₁ + z₂)²), with z a station's height above half the layer's depth.
+That is harmonic at both, so heights count as they should. Shrinking r along a strike draws the sources out in that
 direction. Every function takes many patches, one to a row.
 """
 

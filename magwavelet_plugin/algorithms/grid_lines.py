@@ -28,6 +28,7 @@ LISTED = 8  # lines named in the log
 class GridLines(Algorithm):
     title = tr("Grid lines")
     group_id = "data"
+    same_survey = ("OUTPUT",)
     help_text = tr(
         "Levels flight lines or walked lines, and grids them.\n\n"
         "Each line is levelled to the ties, and to its neighbours where there are none. The log gives the largest "
@@ -84,7 +85,7 @@ class GridLines(Algorithm):
             altitude.write(np.where(np.isnan(values), np.nan, gridded.sensor.read()))
         if copy is not None:
             copy.write([gridded.readings.value, gridded.correction], part(run.progress, end, 1))
-            run.present("LEVELLED", Look.PLAIN)
+            run.present("LEVELLED", Look.READINGS)
 
 
 def open_grid(run: Run, name: str, flown: Flown) -> RasterWriter | None:

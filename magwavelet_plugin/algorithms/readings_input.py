@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterCrs,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -87,10 +88,13 @@ class Flown:
         )
 
 
-def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True) -> None:
-    """INPUT, its fields and CRS; with `ground`, also CLEARANCE_FIELD, DEM and SENSOR_HEIGHT."""
+def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True, name: str = "INPUT") -> None:
+    """The readings, their fields and CRS; with `ground`, also CLEARANCE_FIELD, DEM and SENSOR_HEIGHT.
+
+    Under another `name` they are optional, beside a grid that has the last two already.
+    """
     algorithm.add(
-        QgsProcessingParameterFeatureSource("INPUT", tr("Readings"), [compat.TABLE]),
+        QgsProcessingParameterFeatureSource(name, tr("Readings"), [compat.TABLE], optional=name != "INPUT"),
         tr(
             "Points in any CRS, in the order of their reading. A script may also name any file that Import lines reads."
         ),
@@ -103,10 +107,10 @@ def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True) -> Non
     ]
     for role, label, help in fields[: None if ground else -1]:
         algorithm.add(
-            QgsProcessingParameterField(PARAMETERS[role], label, None, "INPUT", optional=True),
+            QgsProcessingParameterField(PARAMETERS[role], label, None, name, optional=True),
             help + " " + tr("Empty: found by its name."),
         )
-    if ground:
+    if ground and name == "INPUT":
         add_dem(algorithm)
         algorithm.add_number(
             "SENSOR_HEIGHT",
@@ -122,9 +126,9 @@ def add_readings_parameters(algorithm: Algorithm, *, ground: bool = True) -> Non
     )
 
 
-def read_readings(run: Run, progress: Progress = None) -> Flown:
+def read_readings(run: Run, progress: Progress = None, name: str = "INPUT") -> Flown:
     """The survey that the parameters give. Whatever is recognized, dropped or assumed on the way is logged."""
-    points, survey, chosen = _points(run, part(progress, 0, 0.7))
+    points, survey, chosen = _points(run, name, part(progress, 0, 0.7))
     table = points.columns
     table.poll = run.poll
     value = Table(table).nanoteslas(chosen["value"])
@@ -172,9 +176,9 @@ def true_layout(layout: Layout, frame: Frame) -> tuple[float, float | None]:
     return layout.spacing / scale, None if layout.azimuth is None else round(layout.azimuth - north, 1) % 180
 
 
-def _points(run: Run, progress: Progress) -> tuple[Points, Survey, dict[str, str]]:
+def _points(run: Run, parameter: str, progress: Progress) -> tuple[Points, Survey, dict[str, str]]:
     """The input's rows, and the column that plays each role."""
-    source = run.algorithm.parameterAsSource(run.parameters, "INPUT", run.context)
+    source = run.algorithm.parameterAsSource(run.parameters, parameter, run.context)
     if source is not None and source.wkbType() != compat.WkbType.NoGeometry:
         label, crs = f"“{source.sourceName()}”", source.sourceCrs()
         if QgsWkbTypes.flatType(QgsWkbTypes.singleType(source.wkbType())) != compat.WkbType.Point:
@@ -183,14 +187,16 @@ def _points(run: Run, progress: Progress) -> tuple[Points, Survey, dict[str, str
             raise no_crs(label)
         header = Columns(label, source.fields().names(), (), run.warn)
         chosen, own = _columns(run, header), dict(zip(header.names, source.fields().names()))
-        points = layer_points(source, [own[name] for name in chosen.values()], run.warn, progress)
+        whole = not isinstance(run.parameters[parameter], QgsProcessingFeatureSourceDefinition)
+        layer = run.algorithm.parameterAsVectorLayer(run.parameters, parameter, run.context) if whole else None
+        points = layer_points(source, layer, [own[name] for name in chosen.values()], run.warn, progress)
         return points._replace(crs=crs), Survey(points.columns), chosen
-    path = Path(run.text("INPUT"))
+    path = Path(run.text(parameter))
     if path.is_file() and path.suffix.lower() not in (".gpkg", ".dbf", ".sqlite"):
         survey, name = read_file(path, run.warn, progress=progress), path.name.partition(".")[0]
         table = Table(survey.table)
     else:
-        table = read_table(run.algorithm, run.parameters, "INPUT", run.context, run.feedback)
+        table = read_table(run.algorithm, run.parameters, parameter, run.context, run.feedback)
         survey, name = Survey(table.columns), source.sourceName()
     places = locate(run, survey.table, crs_from_projection(Projection(survey.crs_name)) if survey.crs_name else None)
     return table_points(name, table, places.x, places.y, places.crs), survey, _columns(run, survey.table)

@@ -29,6 +29,7 @@ LARGE_OFFSET = 1000  # nT: a survey's mean anomaly is rarely a third of this
 class RemoveIgrf(Algorithm):
     title = tr("Remove IGRF")
     group_id = "data"
+    same_survey = ("OUTPUT",)
     help_text = tr(
         "Turns a total-field grid into an anomaly grid, by subtracting the intensity of IGRF at each cell.\n\n"
         "The International Geomagnetic Reference Field is taken at the survey's date and altitude. A grid that is "

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsGeometry,
     QgsPoint,
     QgsProcessingFeatureSource,
+    QgsVectorLayer,
 )
 
 from ...core.errors import InputError
@@ -29,6 +30,7 @@ from ...core.formats.text import Warn
 from ...core.progress import Progress, part
 from .. import compat
 from ..i18n import tr
+from .geopackage_points import stored_columns
 from .sinks import Sink
 from .tables import BATCH, UNCHECKED, Table
 
@@ -50,10 +52,12 @@ class _Columns(core.Table):
     """A table that also holds columns that are numbers already."""
 
     def __init__(self, label: str, cells: Mapping[str, np.ndarray | list[str]], warn: Warn) -> None:
+        cells = dict(zip(distinct(cells), cells.values()))
         self._arrays = {name: column for name, column in cells.items() if isinstance(column, np.ndarray)}
         texts = [name for name in cells if name not in self._arrays]
         super().__init__(label, texts, enumerate(zip(*(cells[name] for name in texts)), 1), warn)
         self.names = [*self.names, *self._arrays]
+        self.row_numbers = np.arange(len(next(iter(cells.values())))) + 1
 
     def labels(self, name: str) -> list[str]:
         if self.find(name) not in self._arrays:
@@ -69,39 +73,52 @@ class _Columns(core.Table):
         return self._arrays[name] if name in self._arrays else super()._parse(name)
 
 
-def layer_points(source: QgsProcessingFeatureSource, names: Sequence[str], warn: Warn, progress: Progress) -> Points:
-    """The places of a point layer's features, and these of its fields."""
+def layer_points(
+    source: QgsProcessingFeatureSource,
+    layer: QgsVectorLayer | None,
+    names: Sequence[str],
+    warn: Warn,
+    progress: Progress,
+) -> Points:
+    """The places of a source's points, and these of its fields. `layer` is the source's, if all of it is wanted."""
+    names = list(dict.fromkeys(names))
+    stored = None if layer is None else stored_columns(layer, names, progress)
+    places, columns = stored or _feature_columns(source, names, progress)
+
+    def features() -> Iterator[QgsFeature]:
+        return source.getFeatures(QgsFeatureRequest(), UNCHECKED)
+
+    name, (x, y) = source.sourceName(), places.T
+    table = _Columns(f"“{name}”", columns, warn)
+    return Points(name, table, x, y, source.sourceCrs(), source.wkbType(), source.fields, features)
+
+
+def _feature_columns(
+    source: QgsProcessingFeatureSource, names: Sequence[str], progress: Progress
+) -> tuple[np.ndarray, dict[str, np.ndarray | list[str]]]:
     fields, total = source.fields(), max(source.featureCount(), 1)
-    indices = [fields.indexOf(name) for name in dict.fromkeys(names)]
+    indices = [fields.indexOf(name) for name in names]
+    numeric = [fields[index].isNumeric() for index in indices]
     parts: list[list[Any]] = [[] for _ in indices]
-    places, known = [np.empty((0, 2))], {}
+    places: list[np.ndarray] = []
+    known: dict[str, str] = {}
     features = source.getFeatures(QgsFeatureRequest().setSubsetOfAttributes(indices), UNCHECKED)
     while rows := [
-        ((point := feature.geometry().vertexAt(0)).x(), point.y(), *map(feature.attribute, indices))
+        ((point := feature.geometry().vertexAt(0)).x(), point.y(), *map(feature.__getitem__, indices))
         for feature in islice(features, BATCH)
     ]:
         part(progress)(len(places) * BATCH / total)
         x, y, *columns = zip(*rows)
         places.append(np.column_stack([x, y]))
-        for index, held, cells in zip(indices, parts, columns):
-            if fields[index].isNumeric():
+        for number, held, cells in zip(numeric, parts, columns):
+            if number:
                 held.append(_floats(cells))
             else:
                 held.extend(known.setdefault(text, text) for text in map(as_text, map(compat.plain, cells)))
-    if len(places) == 1:
+    if not places:
         raise InputError(tr("The input has no rows. Check the layer and its filter."))
-    read = {
-        fields[i].name(): np.concatenate(held) if fields[i].isNumeric() else held for i, held in zip(indices, parts)
-    }
-    return Points(
-        source.sourceName(),
-        _Columns(f"“{source.sourceName()}”", read, warn),
-        *np.concatenate(places).T,
-        source.sourceCrs(),
-        source.wkbType(),
-        source.fields,
-        lambda: source.getFeatures(QgsFeatureRequest(), UNCHECKED),
-    )
+    read = {name: np.concatenate(held) if number else held for name, number, held in zip(names, numeric, parts)}
+    return np.concatenate(places), read
 
 
 def table_points(name: str, table: Table, x: np.ndarray, y: np.ndarray, crs: QgsCoordinateReferenceSystem) -> Points:

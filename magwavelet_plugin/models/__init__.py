@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 
@@ -33,6 +34,11 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def displayName(self) -> str:
         return TITLES[self.stem]
 
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        from ..dialogs import prefilled_dialog
+
+        return prefilled_dialog(self, parent)
+
     def group(self) -> str:
         return tr("Models")
 
@@ -53,7 +59,8 @@ def open_in_designer() -> None:
     _read(model, FULL_MODEL)
     model.setSourceFilePath("")
     dialog = ModelerDialog.create(model)
-    dialog.update_model.connect(QgsApplication.processingRegistry().providerById("model").refreshAlgorithms)
+    updated = dialog.modelUpdated if hasattr(dialog, "modelUpdated") else dialog.update_model  # from QGIS 4.4
+    updated.connect(QgsApplication.processingRegistry().providerById("model").refreshAlgorithms)
     dialog.show()
 
 

@@ -7,7 +7,7 @@ from typing import Callable
 
 from qgis.core import QgsMapLayer
 
-from . import rasters, sources, survey, traces, vectors
+from . import rasters, readings, sources, survey, traces, vectors
 
 
 class Look(Enum):
@@ -19,6 +19,7 @@ class Look(Enum):
     TRACES = auto()
     FOOTPRINTS = auto()
     PLAIN = auto()
+    READINGS = auto()
     MODULUS = auto()
     PHASE = auto()
     ANOMALY = auto()
@@ -31,6 +32,7 @@ STYLERS: dict[Look, Callable[[QgsMapLayer], object]] = {
     Look.TRACES: traces.style_traces,
     Look.FOOTPRINTS: vectors.style_footprints,
     Look.BOREHOLE_LINKS: vectors.style_links,
+    Look.READINGS: readings.style_readings,
     Look.MODULUS: rasters.style_modulus,
     Look.PHASE: rasters.style_phase,
     Look.ANOMALY: rasters.style_anomaly,
