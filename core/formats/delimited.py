@@ -57,6 +57,8 @@ def read_delimited(
         raise InputError(f"{label} is damaged ({error}). Save it again as CSV.") from None
     if not len(table):
         raise no_table(label)
+    table.units = dict(zip(table.names, layout.units))
+    table.comments = [line for number, line in sample if number < layout.start]
     return table, headers
 
 

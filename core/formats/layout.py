@@ -18,8 +18,12 @@ COMMENT = re.compile(r"""\s*"?(?:/+|#+(?!N/A|VALUE|DIV|NUM|\d)|[%!\\]+(?!N\b))""
 LINE_HEADER = re.compile(  # Geosoft's kinds of line
     r"\s*(line|tie|base|test|trend|special|random)\s*((?<=\s)[a-z_]*\d[\w.:\-]*|\d[\w.:\-]*)[\s,;]*", re.IGNORECASE
 )
-UNIT = re.compile(r"[(\[].*[)\]]|[-=_ ]*|°|nt(/m)?|gammas?|[kc]?m|met(er|re)s?|ft|deg(rees?)?|s(ec)?|units?", re.I)
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[-=_ ]*|°|[npuµμ]t(/k?m)?|gammas?|gauss|[kc]?m|met(er|re)s?|ft|feet|deg(rees?)?|rad|m?s(ec)?|units?",
+    re.I,
+)
 HEADER_GAPS = (r"\s{2,}|\t", r"\s+(?![(\[\s])", r"\s*[,;]\s*")  # wide ones; any but before a unit; punctuation
+HEMISPHERE = re.compile(r"\d ?[NSEW],|,[NSEW] ?\d")  # between commas, as in 22 30 18 S, whose spaces part no cells
 STEADY = 5  # rows in a run that show the data have begun, where one numeric column is all there is to go by
 
 
@@ -29,10 +33,14 @@ class Layout:
     names: list[str]  # blank where the file has no header
     start: int  # the number of the first line after the titles and the header
     skipped: list[str]  # titles: the lines before it that are neither header nor comment
+    units: list[str]  # of the columns, where a row of them follows the header
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """A line's cells. The last ends in a newline if its quotation marks are still open."""
+    """A line's cells. Apostrophes may quote one. The last ends in a newline if its quotation marks are still open."""
+    if "'" in line and '"' not in line:
+        edge = r"\s" if delimiter == SPACES else re.escape(delimiter)
+        line = re.sub(rf"(?<![^{edge}]) *'([^']*)' *(?![^{edge}])", r'"\1"' if delimiter != SPACES else r' "\1" ', line)
     if '"' not in line:
         return line.split() if delimiter == SPACES else line.split(delimiter)
     if delimiter == SPACES:
@@ -70,6 +78,8 @@ def _vote(line: str) -> str | None:
             return SPACES if delimiter == "\t" and mixed else delimiter
     # In "1,5 2,5" the commas are decimal: spaces leave more of the line as numbers.
     by_commas = len("".join(found(",")))
+    if by_commas and HEMISPHERE.search(line):
+        return ","
     if spaced and (not by_commas or (len(spaced) > 1 and len("".join(spaced)) > by_commas)):
         return SPACES
     return "," if by_commas else None
@@ -129,7 +139,10 @@ def find_layout(label: str, sample: Sequence[tuple[int, str]], delimiter: str) -
         header = headers[chosen]
         start = next(n for n in order if n > chosen and not all(UNIT.fullmatch(c.strip()) for c in rows[n]))
     titles = [line.strip() for n, line in sample if n in rows and n < (chosen or start)]
-    return Layout(delimiter, header, start, titles)
+    below = (_header_cells(line, delimiter, len(header)) for n, line in sample if (chosen or start) < n < start)
+    stated = (cells for cells in below if all(UNIT.fullmatch(cell.strip()) for cell in cells))
+    units = next((cells for cells in stated if delimiter != SPACES or len(cells) == len(header)), [])
+    return Layout(delimiter, header, start, titles, [cell.strip(" ()[]-=_") for cell in units])
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -6,16 +6,30 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+
+def _with_side(stems: Sequence[str], sides: str) -> list[str]:
+    return [name for stem in stems for side in sides.split() for name in (stem + side, side + stem)]
+
+
 # Folded, and likeliest first. English, Vietnamese, Portuguese and Spanish.
 ROLES = {
-    "lon": ("longitude", "lon", "long", "lng", "kinhdo", "longitud"),
-    "lat": ("latitude", "lat", "vido", "latitud"),
+    "lon": (
+        "longitude",
+        "lon",
+        "long",
+        "lng",
+        "kinhdo",
+        "longitud",
+        *_with_side(("longitude", "lon", "long"), "w west e east"),
+    ),
+    "lat": ("latitude", "lat", "vido", "latitud", *_with_side(("latitude", "lat"), "s south n north")),
     "x": ("easting", "x", "east", "eastings", "e", "dong", "leste", "este"),
     "y": ("northing", "y", "north", "northings", "n", "bac", "norte"),
     "line": (
         *("line", "flightline", "fltline", "fline", "surveyline", "lineno", "linenum", "linenumber", "lineid"),
         *("linename", "tuyen", "tuyendo", "linha", "linea", "profile", "traverse"),
     ),
+    "valid": ("magvalid", "maglock", "lock", "locked", "datavalid", "valid"),  # 1 or 0, from the magnetometer
     "sensor": ("sensor", "sensorid", "probe", "sonde", "daudo"),
     "value": (
         *("tfa", "totalfieldanomaly", "magneticanomaly", "maganomaly", "anomaly", "residual", "rmi", "magres", "δt"),

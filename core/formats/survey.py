@@ -14,9 +14,11 @@ from ..progress import Progress, part
 from ..survey.positions import MOST_SENSORS
 from . import names
 from .delimited import LineHeader, read_delimited
-from .gdf2 import projection_name, read_gdf2
+from .gdf2 import read_gdf2, read_projection
+from .geosoft import Projection
 from .table import Table
 from .text import PACKED_SUFFIXES, TextFile, Warn, beside
+from .ubc import read_ubc
 
 GDF2_SUFFIXES = (".dat", ".dfn", ".des", ".met")
 
@@ -25,7 +27,7 @@ GDF2_SUFFIXES = (".dat", ".dfn", ".des", ".met")
 class Survey:
     table: Table
     headers: Sequence[LineHeader] = ()
-    crs_name: str | None = None  # as the file gives it
+    projection: Projection | None = None  # as the file gives it
 
     def lines(self, column: str | None = None) -> tuple[list[str], str | None] | None:
         """Each row's line, and the column it came from. None where the file numbers no lines.
@@ -66,7 +68,7 @@ def of_sensor(line: str, sensor: object) -> str:
 def read_survey(
     path: Path, warn: Warn, *, encoding: str | None = None, decimal: str | None = None, progress: Progress = None
 ) -> Survey:
-    """Read Geosoft XYZ, ASEG-GDF2 or delimited text, compressed or not. `warn` hears of all that is left out."""
+    """Read Geosoft XYZ, ASEG-GDF2, UBC or delimited text, compressed or not. `warn` hears of what is left out."""
     bare = path.with_suffix("") if path.suffix.lower() in PACKED_SUFFIXES else path
     definition = beside(path, f"{bare.stem}.dfn") if bare.suffix.lower() in GDF2_SUFFIXES else None
     if definition and bare.suffix.lower() != ".dat":
@@ -77,14 +79,10 @@ def read_survey(
     file = TextFile(path, warn, encoding, part(progress, 0, 0.1))
     if definition:
         table = read_gdf2(file, definition, warn, encoding, part(progress, 0.1, 1))
-        return Survey(table, crs_name=projection_name(definition))
+        return Survey(table, projection=read_projection(definition))
+    if (stations := read_ubc(file, warn, part(progress, 0.1, 1))) is not None:
+        return Survey(stations)
     return Survey(*read_delimited(file, warn, decimal, part(progress, 0.1, 1)))
-
-
-def named_pair(table: Table, geographic: bool) -> tuple[str, str] | None:
-    """The columns whose names say longitude and latitude, or else easting and northing."""
-    x, y = (names.with_role(table.names, role) for role in (("lon", "lat") if geographic else ("x", "y")))
-    return (x, y) if x and y else None
 
 
 def _apart(labels: list[str], kinds: Sequence[str]) -> list[str]:

@@ -54,6 +54,9 @@ class Table:
         self.label, self.names, self.warn = label, names.distinct(columns), warn
         self.decimal, self.lenient = decimal, lenient
         self.units: dict[str, str] = {}  # by column, where the file states them apart from the names
+        self.titles: dict[str, str] = {}  # likewise, their longer names
+        self.comments: list[str] = []  # the titles and comments above the table
+        self.remarks: list[str] = []  # what else the file states, for the log
         self._stored = {self.names[index] for index in stored}
         self.poll: Callable[[], None] = lambda: None  # called while a long column is parsed, and may cancel
         self._chunks: dict[str, list[str]] = {name: [] for name in self.names}
@@ -129,7 +132,7 @@ class Table:
     def metres(self, name: str) -> np.ndarray:
         """A column of lengths. They are converted where it states another unit, as “depth (ft)” does."""
         name = self.find(name)
-        unit = ["", *names.words(self.units.get(name, name))][-1]
+        unit = ["", *names.words(self.units.get(name) or name)][-1]
         if unit in units.LENGTHS:
             self.warn(f"Column “{name}” is taken to be in {unit}, as the file says, and converted to metres.")
         return self.numbers(name) * units.LENGTHS.get(unit, 1.0)

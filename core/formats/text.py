@@ -35,6 +35,8 @@ VIETNAMESE = re.compile(
     rb"(?i)[aeiouy\xe2\xe3\xea\xf4\xf5\xfd\xc2\xca\xd4][\xcc\xec\xde\xd2\xf2]|(?<![a-z])[\xd0\xf0][a-z]|\xfd\xf5"
 )
 CYRILLIC = re.compile(rb"[\xc0-\xff]{5}")  # Latin scripts never have five accented letters in a row
+STRAY = re.compile("[\udc80-\udcff]")  # bytes that are not UTF-8, as Python's surrogateescape keeps them
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("windows-1252", "replace") for byte in range(0x80, 0x100)}
 CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 
 
@@ -61,8 +63,11 @@ class TextFile:
             except (LookupError, ValueError):
                 raise InputError(f"Unknown encoding {encoding!r}. Use a name such as UTF-8 or windows-1258.") from None
         marked, foreign = self._scan(progress)
-        self.encoding = marked or encoding or (_code_page(foreign) if foreign else "utf-8")
-        if foreign and not (marked or encoding):
+        self._mixed = bool(foreign) and not encoding and (marked == "utf-8" or _is_mostly_utf8(foreign))
+        self.encoding = marked or encoding or (_code_page(foreign) if foreign and not self._mixed else "utf-8")
+        if self._mixed:
+            warn(f"{path.name} is in UTF-8, but for some stray bytes. They were read as windows-1252.")
+        elif foreign and not (marked or encoding):
             warn(
                 f"{path.name} is not in UTF-8, and was read as {self.encoding}. Numbers are not affected. If names "
                 "look wrong, save it as UTF-8 or give its encoding."
@@ -73,9 +78,10 @@ class TextFile:
         number, rest = 1, ""
         with self._open() as (stream, raw):
             size = max(self.path.stat().st_size, 1)
-            text = io.TextIOWrapper(stream, self.encoding, newline=None)
+            text = io.TextIOWrapper(stream, self.encoding, "surrogateescape" if self._mixed else "strict", newline=None)
             while piece := text.read(READ // 4):
                 part(progress)(raw.tell() / size)
+                piece = piece.translate(WESTERN) if self._mixed else piece
                 if CONTROL.search(piece) or "\0" in piece.rstrip("\0"):
                     raise InputError(f"{self.name} is not a text file, or is damaged. Export it as CSV.")
                 # Byte-order marks recur where files were joined; DOS ends a file with Ctrl-Z, and loggers with zeros.
@@ -90,8 +96,8 @@ class TextFile:
             yield number, unicodedata.normalize("NFC", rest)
 
     def _scan(self, progress: Progress) -> tuple[str | None, bytes]:
-        """Check the limits. Returns the encoding that the file marks, and a sample of it if it is not UTF-8."""
-        marked, foreign, decoder = None, b"", codecs.getincrementaldecoder("utf-8")()
+        """Check the limits. Returns the encoding that the file marks, and a sample of it if it is not all UTF-8."""
+        marked, foreign, accented, decoder = None, b"", b"", codecs.getincrementaldecoder("utf-8")()
         with self._open() as (stream, raw):
             packed = max(self.path.stat().st_size, 1)
             most = min(limits.MAX_TEXT_BYTES, max(limits.MAX_EXPANSION * packed, limits.SMALL_TEXT_BYTES))
@@ -107,11 +113,12 @@ class TextFile:
                     )
                 if len(piece) == READ and b"\n" not in piece and b"\r" not in piece:
                     raise self._long_line()
-                if not (marked or foreign):
+                if marked in (None, "utf-8") and not foreign:
                     try:
                         decoder.decode(piece, len(piece) < READ)
                     except UnicodeDecodeError:
-                        foreign = piece
+                        foreign = accented + piece
+                    accented = accented or (b"" if piece.isascii() else piece)
         return marked, foreign
 
     def _marked(self, start: bytes) -> str | None:
@@ -192,6 +199,14 @@ def read_sidecar(path: Path, warn: Warn, encoding: str | None = None) -> list[st
     if file.size > limits.MAX_SIDECAR_BYTES:
         raise InputError(f"{path.name} is over {limits.MAX_SIDECAR_BYTES >> 20} MB, too large for a description.")
     return [line for _, line in file.lines()]
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    """A code page's text seldom makes a valid sequence by chance, and has many kinds of byte that make none."""
+    text = sample.decode("utf-8", "surrogateescape")
+    stray = STRAY.findall(text)
+    valid = len(text) - len(text.encode("ascii", "ignore")) - len(stray)
+    return valid >= len(stray) or (valid > 1 and len(set(stray)) == 1)
 
 
 def _code_page(sample: bytes) -> str:

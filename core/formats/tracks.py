@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..progress import Progress, part
+from ..survey.positions import stray_fixes
 
 JUMP = 5  # usual steps: a longer one is a move to another line, or a gap
 TURN = 50  # degrees from a line's course: more than an aircraft's wander, and less than a right angle
 STRAIGHT = 20  # degrees: pieces that continue each other within this are one line with a gap or a bad fix
 MIN_READINGS = 4  # fewer give no course
+LEAP = 20.0  # metres aside or back: a receiver's fix may shift by less and stay there, but not by more
+DRIFT = 10  # degrees that a line may bear off its course within a gap
+GAP = 0.15  # of the shorter piece beside it: a longer stretch with no readings ends a line, straight on or not
 WINDOW = 4096  # points simplified at once, which keeps the time in step with the file
 
 
 def derive_lines(x: np.ndarray, y: np.ndarray, progress: Progress = None) -> np.ndarray:
-    """A line number, from 1, for each of the points in the order they were measured. x and y share one unit."""
+    """A line number, from 1, for each of the points in the order they were measured. x and y are in metres."""
     points = np.asarray(x, float) + 1j * np.asarray(y, float)
     moved = np.concatenate([[True], np.diff(points) != 0])[: len(points)]
     track = points[moved]
@@ -30,8 +35,30 @@ def derive_lines(x: np.ndarray, y: np.ndarray, progress: Progress = None) -> np.
         part(progress)(first / len(track))
         starts += [first + start for start in _split_at_turns(track[first:stop], tolerance)]
     begins = np.zeros(len(track), int)
-    begins[_rejoined(track, starts)] = 1
+    starts = _rejoined(track, starts)
+    for first, stop in zip(starts, [*starts[1:], len(track)]):
+        part(progress)(1)
+        begins[first + _seams(track[first:stop], float(step))] = 1
     return np.cumsum(begins)[np.cumsum(moved) - 1]
+
+
+def _seams(line: np.ndarray, step: float) -> np.ndarray:
+    """The start of a line, and of each other one that was flown end to end with it."""
+    kept = np.flatnonzero(~stray_fixes(line))
+    track, reach = line[kept], MIN_READINGS
+    if len(track) < 2 * reach:
+        return np.zeros(1, int)
+    steps = sliding_window_view(np.diff(track), 2 * reach - 1)
+    course = np.exp(1j * np.arctan2(np.median(steps.imag, axis=1), np.median(steps.real, axis=1)))
+    leap = steps[:, reach - 1] * np.conj(course)
+    least = max(LEAP, 0.4 * step, 8 * float(np.median(np.abs(np.diff(track, 2)))))
+    wander = np.tan(np.radians(DRIFT)) * np.maximum(leap.real - step, 0)
+    aside = (np.abs(leap.imag) > least + wander) | (leap.real < min(step - least, 0))
+    cuts = np.flatnonzero(aside | (leap.real > max(JUMP * step, LEAP)))
+    pieces = np.diff([0, *(cuts + reach), len(track)])
+    shorter = np.minimum(pieces[:-1], pieces[1:])
+    ends = (aside[cuts] | (leap.real[cuts] > np.maximum(GAP * shorter, JUMP**2) * step)) & (shorter >= reach)
+    return np.append(0, kept[cuts[ends] + reach])
 
 
 def _angle(first: complex, second: complex) -> float:

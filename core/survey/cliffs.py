@@ -25,7 +25,7 @@ CALM = 5  # samples before a cliff that show the course which it leaves
 FLAT = 4  # samples inside the smallest plateau; rounded noise makes smaller ones
 ROUNDED = 4.0  # steps of rounding, or
 COARSEST = 2.0  # nT, the coarsest rounding in use: a plateau that ends in a smaller step is quiet ground
-REACH = 2 * (BURST + CALM + 2)  # samples around a cell on which the verdict on it depends
+REACH = 2 * BURST + CALM + FRINGE  # samples around a cell on which the verdict on it depends
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,11 @@ def excursions(values: np.ndarray, dummies: np.ndarray, texture: Texture) -> tup
             flags = flags if kept is None else flags[np.cumsum(kept) - 1] if flags.any() else np.zeros_like(kept)
             join(out, flags[CALM:-CALM].reshape(len(view), -1)[:, :-1], out=out)
     if values.ndim > 1:  # the outermost cells of a smear hold too little of the dummy to show a cliff
-        burst, fringe = (_grown(mask) & (values == values) for mask in (burst & ~spike, fringe & ~spike))
+        gaps = np.isnan(values)
+        burst, fringe = (_grown(mask & ~spike, 1) & ~gaps for mask in (burst, fringe))
+        if np.count_nonzero(fringe) >= BURST and gaps.any():  # it is as wide in the rows where it sets in too gently
+            away = ndimage.distance_transform_edt(~gaps)
+            fringe |= (away <= min(np.percentile(away[fringe], 90), BURST)) & _grown(fringe, BURST) & ~gaps
     return spike | (burst & ~fringe), fringe & ~spike
 
 
@@ -177,5 +181,5 @@ def _thinned(rows: np.ndarray, most: int = 1 << 16) -> np.ndarray:
     return rows[:: min(rows.size // most + 1, len(rows) // 8 + 1)]
 
 
-def _grown(mask: np.ndarray) -> np.ndarray:
-    return ndimage.maximum_filter(mask, 3) if mask.any() else mask
+def _grown(mask: np.ndarray, cells: int) -> np.ndarray:
+    return ndimage.maximum_filter(mask, 2 * cells + 1) if mask.any() else mask

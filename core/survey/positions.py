@@ -15,7 +15,7 @@ from .mesh import unwrap_degrees
 from .readings import Readings
 from .screening import Tally
 
-FAR = 10.0  # times a survey's own size: a zero coordinate, or a few fixes, this far off are not part of it
+FAR = 100.0  # times a survey's own size: a zero coordinate, or a few fixes, this far off are not part of it
 FEW = 3  # fixes in a row, which make no line of their own
 JUMP = 5.0  # usual steps: a longer one is a gap, or the way to a stray fix
 DETOUR = 3.0  # times the direct way, beyond which the way through some fixes is no part of a track
@@ -41,20 +41,19 @@ def roughly_in_metres(x: np.ndarray, y: np.ndarray, geographic: bool) -> tuple[n
 def lost_fixes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The rows of a survey, in any CRS, that have no position: none at all, a logger's zero, or a wild one."""
     lost = ~np.isfinite(x + y)
-    usable = ~lost & (x != 0) & (y != 0)
-    if np.count_nonzero(usable) <= FEW:
-        return lost
     points = np.where(lost, 0, x) + 1j * np.where(lost, 0, y)
-    away = np.abs(points - complex(np.median(x[usable]), np.median(y[usable])))
-    size = 2 * np.percentile(away[usable], 90)
-    far = ~lost & (away > FAR * size) & (size > 0)
-    if not far.any():
+    others = points[points != 0]
+    if others.size <= FEW:
         return lost
-    runs = np.cumsum(np.diff(far, prepend=False) & far)[far]
-    moves = np.bincount(runs, np.append(True, np.diff(points[far]) != 0))
-    # Zeros along one axis are a line of a local grid if its neighbours' coordinates are as small as its other one.
-    zero = ~usable[far] & (away[far] > FAR**2 * size)
-    lost[far] = (moves[runs] <= FEW) | zero
+    away = np.abs(points - complex(np.median(others.real), np.median(others.imag)))
+    size = 2 * np.percentile(away[points != 0], 90)
+    if np.abs(others).min() > size > 0:  # the origin of a local grid lies among its stations
+        lost |= points == 0
+    far = ~lost & (away > FAR * size) & (size > 0)
+    if far.any():
+        runs = np.cumsum(np.diff(far, prepend=False) & far)[far]
+        moves = np.bincount(runs, np.append(True, np.diff(points[far]) != 0))
+        lost[far] = (moves[runs] <= FEW) | (x[far] == 0) | (y[far] == 0)
     return lost
 
 
@@ -78,7 +77,8 @@ def stray_fixes(points: np.ndarray) -> np.ndarray:
             before, after = points[first - 1], points[stop]
             direct, out, back = after - before, points[first] - before, after - points[stop - 1]
             detour = abs(out) + abs(back) > DETOUR * abs(direct) or abs(out + back) < abs(out) / DETOUR
-            if detour and abs(direct) <= (2 * (stop - first) + JUMP / 2) * step:
+            near = max((2 * (stop - first) + JUMP / 2) * step, abs(out) / JUMP)  # enough to be the same line
+            if detour and abs(direct) <= near:
                 stray[first:stop], at = True, following
                 break
         at += 1
@@ -112,15 +112,17 @@ def sensors_of(points: np.ndarray) -> np.ndarray:
             continue
         if np.median(np.abs(offset[count:] - offset[:-count])) < ABREAST * np.median(np.abs(np.diff(offset))):
             levels = np.quantile(offset, (np.arange(count) + 0.5) / count)
-            return np.searchsorted((levels[1:] + levels[:-1]) / 2, _across(points, count)[0])
+            kept, sensors = ~stray_fixes(points), np.zeros(points.size, int)
+            sensors[kept] = np.searchsorted((levels[1:] + levels[:-1]) / 2, _across(points[kept], count)[0])
+            return sensors
     return np.zeros(points.size, int)
 
 
 def _across(points: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
     """Each point's offset to the left of the middle of a track that repeats a pattern, and that track's direction."""
-    middle = np.convolve(points - points[0], np.full(period, 1 / period), "valid")
-    middle = np.pad(middle, (period // 2, (period - 1) // 2), mode="edge")
-    index, reach = np.arange(points.size), 2 * period
+    index, reach = np.arange(points.size), 3 * period  # over three turns, so that a missing row hardly moves the middle
+    middle = np.convolve(points - points[0], np.full(reach, 1 / reach), "valid")
+    middle = np.pad(middle, (reach // 2, (reach - 1) // 2), mode="edge")
     course = middle[np.minimum(index + reach, points.size - 1)] - middle[np.maximum(index - reach, 0)]
     course = np.exp(1j * np.angle(course))
     return ((points - points[0] - middle) * np.conj(course)).imag, course

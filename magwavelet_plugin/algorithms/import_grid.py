@@ -52,6 +52,7 @@ class _Import:
     crs: QgsCoordinateReferenceSystem
     pieces: Iterable[tuple[slice, slice, np.ndarray]]  # rows, columns and their values
     double: bool
+    unit: str = ""  # as the file states it
 
 
 class ImportGrid(Algorithm):
@@ -95,7 +96,8 @@ class ImportGrid(Algorithm):
         else:
             grid = _points(run, path)
         Frame(grid.shape, grid.transform, grid.crs)  # it refuses metres labelled as degrees, and the reverse
-        out = run.outputs.raster("OUTPUT", grid.shape, grid.transform, grid.crs, [path.stem], double=grid.double)
+        band = f"{path.stem} ({grid.unit})" if grid.unit else path.stem
+        out = run.outputs.raster("OUTPUT", grid.shape, grid.transform, grid.crs, [band], double=grid.double)
         assert out is not None
         cells, done, filled = grid.shape[0] * grid.shape[1], 0, 0
         start = run.feedback.progress() / 100
@@ -148,7 +150,12 @@ def _raster(run: Run, path: Path) -> _Import:
     frame = raster.frame
     pieces = ((*block, raster.grid.read(*block)) for block in blocks(frame.shape, READ))
     return _Import(
-        frame.shape, frame.transform, frame.crs, pieces, dataset.GetRasterBand(1).DataType != gdal.GDT_Float32
+        frame.shape,
+        frame.transform,
+        frame.crs,
+        pieces,
+        dataset.GetRasterBand(1).DataType != gdal.GDT_Float32,
+        raster.quantity.unit,
     )
 
 
@@ -163,7 +170,8 @@ def _points(run: Run, path: Path) -> _Import:
         x = x % 360
     values, transform = grid_from_points(x, places.y[placed], table.numbers(name)[placed])
     shape = values.shape[0], values.shape[1]
-    return _Import(shape, transform, places.crs, ((*block, values[block]) for block in blocks(shape, READ)), True)
+    pieces = ((*block, values[block]) for block in blocks(shape, READ))
+    return _Import(shape, transform, places.crs, pieces, True, table.unit(name))
 
 
 def _value_column(table: Table, coordinates: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
@@ -16,14 +17,16 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from ...core.formats.geosoft import Projection
 from ...core.formats.names import distinct
-from ...core.formats.survey import Survey
+from ...core.formats.survey import Survey, of_sensor, sensors_in
 from ...core.formats.tracks import derive_lines
 from ...core.progress import part
+from ...core.survey.positions import roughly_in_metres, sensors_of
+from ...core.survey.screening import Tally
 from .. import compat
 from ..i18n import tr
 from ..layers.crs import crs_from_projection
+from ..layers.screening import report
 from ..layers.styles import Look
 from ..layers.tables import BATCH, fields_of, rows_of
 from .base import Algorithm, Run
@@ -45,7 +48,7 @@ class ImportLines(Algorithm):
     title = tr("Import lines")
     group_id = "data"
     help_text = tr(
-        "Reads survey lines from Geosoft XYZ, ASEG-GDF2, delimited text or a spreadsheet, as points.\n\n"
+        "Reads survey lines from Geosoft XYZ, ASEG-GDF2, UBC, delimited text or a spreadsheet, as points.\n\n"
         "The delimiter, header, decimal mark and encoding are found from the file, which may be compressed. For "
         "ASEG-GDF2 choose the .dat or the .dfn file. Every column is kept, and dummies become empty values.\n\n"
         "The field “line” tells the lines apart. Where the file has no line numbers, they are derived from the turns "
@@ -77,7 +80,7 @@ class ImportLines(Algorithm):
         path = input_path(run)
         survey = read_text(run, path, part(run.progress, 0, 0.3))
         table = survey.table
-        places = locate(run, table, crs_from_projection(Projection(survey.crs_name)) if survey.crs_name else None)
+        places = locate(run, table, crs_from_projection(survey.projection) if survey.projection else None)
         placed = placed_rows(run, table, places)
         lines, origin = _lines(run, survey, places, placed)
         kept = [name for name in table.names if not (name == origin and name.lower() == LINE)]
@@ -103,15 +106,33 @@ class ImportLines(Algorithm):
 
 
 def _lines(run: Run, survey: Survey, places: Places, placed: np.ndarray) -> tuple[list[str], str | None]:
-    """Each row's line, and the column that it came from."""
-    if found := survey.lines(run.text("LINE_FIELD")):
+    """Each row's line, which holds one sensor only, and the column that it came from."""
+    rows, tally = np.flatnonzero(placed), Tally()
+    points = roughly_in_metres(places.x[rows], places.y[rows], places.crs.isGeographic())[0]
+    found, named = survey.lines(run.text("LINE_FIELD")), sensors_in(survey.table)
+    if found:
         run.info(tr("Lines: from the column {name}.").format(name=found[1]) if found[1] else tr("Lines: from headers."))
-        return found
-    x, y = places.x[placed], places.y[placed]
-    if places.crs.isGeographic():
-        x = np.unwrap(x, period=360) * np.cos(np.radians(np.median(y)))
-    numbers = np.zeros(len(placed), int)
-    numbers[placed] = derive_lines(x, y, part(run.progress, 0.3, 0.4))
-    run.info(tr("Lines: the file numbers none, so they are derived from its turns and jumps."))
-    labels = [str(number) for number in range(numbers.max() + 1)]
-    return [labels[number] for number in numbers.tolist()], None
+    else:
+        run.info(tr("Lines: the file numbers none, so they are derived from its turns and jumps."))
+    labels, origin = found or ([""] * len(placed), None)
+    for line, own in _grouped(labels[row] for row in rows):
+        run.poll()
+        sensors = _grouped([named[row] for row in rows[own]] if named else (sensors_of(points[own]) + 1).tolist())
+        for sensor, some in sensors:
+            track, own_labels = points[own[some]], [line] * some.size
+            if not found:
+                own_labels = list(map(str, derive_lines(track.real, track.imag, part(run.progress, 0.3, 0.4)).tolist()))
+            shown = {label: of_sensor(label, sensor) if len(sensors) > 1 else label for label in set(own_labels)}
+            for row, label in zip(rows[own[some]].tolist(), own_labels):
+                labels[row] = shown[label]
+        tally.counts["interleaved"] += len(shown) * (len(sensors) > 1)
+    report(tally, run.warn)
+    return labels, origin
+
+
+def _grouped(labels: Iterable[Any]) -> list[tuple[Any, np.ndarray]]:
+    """Each label, with the places at which it stands."""
+    groups: dict[Any, list[int]] = {}
+    for place, label in enumerate(labels):
+        groups.setdefault(label, []).append(place)
+    return [(label, np.array(places)) for label, places in groups.items()]

@@ -19,7 +19,6 @@ from qgis.core import (
 
 from ...core.errors import InputError
 from ...core.formats import names
-from ...core.formats.geosoft import Projection
 from ...core.formats.survey import Survey, of_sensor, sensors_in
 from ...core.formats.table import Table as Columns
 from ...core.formats.tracks import derive_lines
@@ -198,7 +197,7 @@ def _points(run: Run, parameter: str, progress: Progress) -> tuple[Points, Surve
     else:
         table = read_table(run.algorithm, run.parameters, parameter, run.context, run.feedback)
         survey, name = Survey(table.columns), source.sourceName()
-    places = locate(run, survey.table, crs_from_projection(Projection(survey.crs_name)) if survey.crs_name else None)
+    places = locate(run, survey.table, crs_from_projection(survey.projection) if survey.projection else None)
     return table_points(name, table, places.x, places.y, places.crs), survey, _columns(run, survey.table)
 
 

@@ -10,18 +10,24 @@ import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingParameterString,
+    QgsUnitTypes,
 )
 
 from ...core.errors import InputError
-from ...core.formats.survey import Survey, named_pair
+from ...core.formats.coordinates import lengths, longitude_latitude, named_pair
+from ...core.formats.survey import Survey
 from ...core.formats.table import Table
 from ...core.progress import Progress
+from ...core.survey.positions import lost_fixes
+from .. import compat
 from ..i18n import tr
 from ..layers.frame import WGS84, transform_points
 from ..layers.tables import read_file
 from .base import Algorithm, Run
 
 MARGIN = 1.0  # degrees beyond a CRS's area of use: surveys overrun a UTM zone by about as much
+SMALLEST = 1.0  # metres: a survey that spans less is in degrees
+WIDEST = 300.0  # kilometres across the largest survey in one projection
 AGREE = 0.005  # degrees, about 500 m: two datums differ by less, and two zones by far more
 
 
@@ -70,6 +76,8 @@ def read_text(run: Run, path: Path, progress: Progress) -> Survey:
     decimal = {"point": ".", "comma": ","}.get(run.choice("DECIMAL"))
     survey = read_file(path, run.warn, encoding=run.text("ENCODING") or None, decimal=decimal, progress=progress)
     survey.table.poll = run.poll
+    for remark in survey.table.remarks:
+        run.info(remark)
     return survey
 
 
@@ -103,10 +111,18 @@ def locate(run: Run, table: Table, stated: QgsCoordinateReferenceSystem | None =
         message = tr("No coordinate columns were recognised in {name}. Choose two of: {names}.")
         raise InputError(message.format(name=table.label, names=table.listing()))
     columns = columns or ("field_1", "field_2")
-    if degrees and columns != degrees and crs.isValid() and not _agree(run, table, columns, crs, degrees):
+    if degrees == columns[::-1] and chosen:
+        message = tr("The file gives {y} as the longitude and {x} as the latitude. Check the order that you chose.")
+        run.warn(message.format(x=columns[0], y=columns[1]))
+    elif degrees == columns[::-1]:
+        columns = degrees
+    elif degrees and columns != degrees and crs.isValid() and not _agree(run, table, columns, crs, degrees):
         message = tr("In {crs}, the columns {x} and {y} do not lie where the longitude and latitude columns say.")
         complaint = message.format(crs=crs_name(crs), x=columns[0], y=columns[1])
-        if given.isValid() or chosen:
+        if not chosen and _agree(run, table, columns[::-1], crs, degrees):
+            run.warn(complaint + " " + tr("They do in the other order, which is used."))
+            columns = columns[::-1]
+        elif given.isValid() or chosen:
             run.warn(complaint + " " + tr("Check the CRS."))
         else:
             run.warn(complaint + " " + tr("That CRS, which the file names, is ignored."))
@@ -119,7 +135,9 @@ def locate(run: Run, table: Table, stated: QgsCoordinateReferenceSystem | None =
         run.warn(tr("Longitude and latitude are taken as WGS 84. If the survey used another datum, choose its CRS."))
     if not crs.isValid():
         raise no_crs(table.label)
-    places = Places(columns, table.numbers(columns[0]), table.numbers(columns[1]), crs)
+    x, y = _coordinates(table, columns, crs)
+    lost = lost_fixes(x, y)
+    places = Places(columns, np.where(lost, np.nan, x), np.where(lost, np.nan, y), crs)
     _check(run, table, places, chosen is not None)
     run.info(tr("Coordinates: {x} and {y}, in {crs}.").format(x=columns[0], y=columns[1], crs=crs_name(crs)))
     return places
@@ -129,7 +147,9 @@ def placed_rows(run: Run, table: Table, places: Places) -> np.ndarray:
     """Whether each row has a position. The log counts those that have none."""
     placed = ~np.isnan(places.x + places.y)
     if not placed.all():
-        message = tr("Rows with no position were left out: {count}, the first at row {row}.")
+        message = tr(
+            "Rows with no position, or a lost one such as 0, 0, were left out: {count}, the first at row {row}."
+        )
         run.warn(message.format(count=(~placed).sum(), row=table.row_numbers[placed.argmin()]))
     return placed
 
@@ -143,10 +163,20 @@ def _chosen_columns(run: Run, table: Table) -> tuple[str, str] | None:
     return x, y
 
 
-def _typical(table: Table, columns: tuple[str, ...]) -> np.ndarray:
+def _coordinates(
+    table: Table, columns: tuple[str, str], crs: QgsCoordinateReferenceSystem
+) -> tuple[np.ndarray, np.ndarray]:
+    if crs.isGeographic():
+        return longitude_latitude(table, columns)
+    unit = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), compat.METRES)
+    return lengths(table, columns[0], unit), lengths(table, columns[1], unit)
+
+
+def _typical(*columns: np.ndarray) -> np.ndarray:
     """The values of one row from the thick of the survey; NaN if no row has them all."""
-    values = np.array([table.numbers(name) for name in columns])
+    values = np.array(columns)
     values = values[:, ~np.isnan(values).any(axis=0)]
+    values = values[:, values[:2].any(axis=0)] if values[:2].any() else values
     return values[:, np.argsort(values[0])[values.shape[1] // 2]] if values.size else np.full(len(columns), np.nan)
 
 
@@ -155,11 +185,11 @@ def _agree(
 ) -> bool:
     """False if a row's coordinates in a CRS are not at its longitude and latitude."""
     try:
-        x, y, lon, lat = _typical(table, (*columns, *degrees))
-    except InputError:  # degrees and minutes, say: they are not needed
+        x, y, lon, lat = _typical(*_coordinates(table, columns, crs), *longitude_latitude(table, degrees))
+    except InputError:  # they are not needed
         return True
     there = transform_points(x, y, crs, WGS84, run.context.transformContext())
-    return not np.hypot((there[0] - lon + 180) % 360 - 180, there[1] - lat) > AGREE
+    return bool(np.isnan(x) or np.hypot((there[0] - lon + 180) % 360 - 180, there[1] - lat) <= AGREE)
 
 
 def _fits(run: Run, crs: QgsCoordinateReferenceSystem, x: float, y: float) -> bool:
@@ -177,7 +207,7 @@ def _fits(run: Run, crs: QgsCoordinateReferenceSystem, x: float, y: float) -> bo
 
 def _check(run: Run, table: Table, places: Places, chosen: bool) -> None:
     """Refuse coordinates that cannot be right, and warn of those that are unlikely to be."""
-    x, y = _typical(table, places.columns)
+    x, y = _typical(places.x, places.y)
     about = {"x": places.columns[0], "y": places.columns[1], "crs": crs_name(places.crs), "at": f"{x:.9g}, {y:.9g}"}
     if np.isnan(x):
         raise InputError(tr("No row has both {x} and {y}. Choose other coordinate columns.").format(**about))
@@ -188,17 +218,27 @@ def _check(run: Run, table: Table, places: Places, chosen: bool) -> None:
             "choose their CRS. Otherwise correct the row, or the order of the coordinate columns."
         )
         raise InputError(message.format(row=table.row_numbers[row], east=places.x[row], north=places.y[row], **about))
+    projected, unnamed = not places.crs.isGeographic(), places.columns == ("field_1", "field_2") and not chosen
     if _fits(run, places.crs, x, y):
+        if unnamed and not projected and _fits(run, places.crs, y, x):
+            run.warn(tr("The first column is taken as the longitude. If it is the latitude, choose the columns."))
         return
+    spread = max(np.nanmax(axis) - np.nanmin(axis) for axis in (places.x, places.y))
+    if projected and max(abs(x), abs(y)) <= 360 and 0 < spread < SMALLEST:
+        message = tr("{x} and {y} hold degrees, but {crs} is projected. Choose a geographic CRS.")
+        raise InputError(message.format(**about))
     complaint = tr("The point {at} in the columns {x} and {y} lies outside the area of {crs}.").format(**about)
     rivals = [places.columns[::-1]]  # in Vietnam, among other places, X is the northing
-    if places.columns == ("field_1", "field_2"):
+    if unnamed:
         rivals[:0] = zip(table.names[1:], table.names[2:])
     for rival in () if chosen else rivals:
         fits = False
         with suppress(InputError):
-            fits = _fits(run, places.crs, *_typical(table, rival))
+            fits = _fits(run, places.crs, *_typical(*map(table.numbers, rival)))
         if fits:
             advice = tr("The columns {x} and {y}, in that order, lie inside it. Choose the coordinate columns.")
             raise InputError(complaint + " " + advice.format(x=rival[0], y=rival[1]))
+    if projected and not chosen and spread < WIDEST and _fits(run, places.crs, 1000 * x, 1000 * y):
+        advice = tr("As kilometres it lies inside. If so, end the columns' names in (km); if not, choose the columns.")
+        raise InputError(complaint + " " + advice)
     run.warn(complaint + " " + tr("Check the CRS."))

@@ -32,6 +32,7 @@ from qgis.core import (
 from ...core.errors import Cancelled, InputError
 from ...core.formats import table as core
 from ...core.formats.delimited import read_delimited
+from ...core.formats.names import with_role
 from ...core.formats.numbers import as_text
 from ...core.formats.survey import Survey, read_survey
 from ...core.formats.text import Warn
@@ -81,6 +82,13 @@ class Table:
         name, values = self.find(name), self.numbers(name)
         if np.isnan(values).all():
             raise InputError(tr("The field “{name}” holds no numbers. Choose another.").format(name=name))
+        flag = with_role(self.names, "valid")
+        if flag and flag != name and set(flags := self.texts(flag)) - {""} == {"0", "1"}:
+            invalid = np.array(flags) == "0"
+            if invalid.mean() < 0.5:
+                values[invalid] = np.nan
+                message = tr("Readings that the field “{name}” marks as not valid are taken as gaps: {count}.")
+                self.columns.warn(message.format(name=flag, count=invalid.sum()))
         quantity = quantity_of(self.columns.unit(name), name)
         return values * factor_to_nanoteslas(quantity, name, values, self.columns.warn)
 

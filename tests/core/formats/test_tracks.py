@@ -35,6 +35,12 @@ def test_gaps_repeats_bad_fixes_and_wander_do_not_split_a_line():
     assert set(derived(track)) == {1}
 
 
+@pytest.mark.parametrize("leap", [-300j, 120 + 100j, -90, 60_000j])
+def test_lines_flown_end_to_end_are_told_apart(leap):
+    first = 100j * np.arange(200)
+    assert derived(np.append(first, first + first[-1] + leap)).tolist() == [1] * 200 + [2] * 200
+
+
 def test_a_walk_with_noisy_positions():
     track, truth = survey(6, 500, 20)
     noisy = track + np.random.default_rng(0).normal(0, 1, (len(track), 2)) @ [1, 1j]
@@ -56,7 +62,7 @@ def test_tracks_too_short_to_have_a_course():
 
 def test_no_numbered_line_of_a_real_survey_is_split(shared):
     table = read_survey(shared / "surveys" / "rio_lines.csv.xz", print).table
-    found = derive_lines(table.numbers("longitude") * np.cos(np.radians(22.3)), table.numbers("latitude"))
+    found = derive_lines(table.numbers("longitude") * 102_900, table.numbers("latitude") * 111_200)
     numbered = table.texts("line_number")
-    assert len(set(zip(numbered, found))) == len(set(numbered))
-    assert found.max() > len(set(numbered)) / 2  # some numbered lines continue each other, and are joined
+    assert len(set(zip(numbered, found))) == len(set(numbered)) == 314
+    assert found.max() > 300  # a few numbered lines continue each other with no sign of it
