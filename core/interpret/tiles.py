@@ -94,7 +94,10 @@ class Level:
     def tile(self, core: Block, halo: int = HALO) -> Tile:
         outer = [slice(max(s.start - halo, 0), min(s.stop + halo, n)) for s, n in zip(core, self.grid.mesh.shape)]
         rows, columns = (slice(s.start - o.start, s.stop - o.start) for s, o in zip(core, outer))
-        survey = self.survey.on(self.grid.mesh.window(*outer))
+        mesh, terrain = self.grid.mesh.window(*outer), self.survey.terrain
+        survey = replace(
+            self.survey, mesh=mesh, terrain=terrain and terrain.around(mesh, COARSER if self.coarse else 1)
+        )
         readings = None if self.readings is None else self.readings.take(on_mesh(self.readings, survey.mesh))
         return Tile(self.grid.read(*outer), survey, self.settings, (rows, columns), self.last, self.coarse, readings)
 

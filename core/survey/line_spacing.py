@@ -1,6 +1,6 @@
 """Where the lines ran that a grid was made from.
 
-A gridder bends its surface at the readings and as little as it can between them. So the grid's fourth differences are
+A gridder bends its surface at the readings and as little as it can between them. So the grid's high differences are
 large along the lines, and the spectrum of their size has a sharp peak at the lines' spacing and direction.
 """
 
@@ -20,7 +20,6 @@ from .mesh import Mesh
 from .readings import Readings
 
 SPACINGS = (2.6, 20.0)  # cells. With closer lines a gridder invents nothing; wider ones cannot be told from geology
-FOURTH = np.array([1.0, -4, 6, -4, 1])
 AROUND = 6.0  # cells over which a difference is compared with its neighbours, so that quiet ground counts too
 DEPTH = 0.25  # of the mean difference: the least amplitude of its wave across the lines
 SHARP = 25.0  # the peak's power over that around it, which chance gives once in thirty million frequencies
@@ -96,10 +95,14 @@ def line_cells(values: np.ndarray, mesh: Mesh, spacing: float, azimuth: float | 
 
 
 def _differences(values: np.ndarray) -> list[np.ndarray]:
-    """Along the rows and down the columns, for splines across the lines; and over both, for minimum curvature."""
-    across, down = (ndimage.correlate1d(values, FOURTH, axis, mode="constant", cval=np.nan) for axis in (1, 0))
-    both = ndimage.correlate(values, np.outer([1.0, -2, 1], [1, -2, 1]), mode="constant", cval=np.nan)
-    return [np.abs(d) for d in (across, down, across + down + 2 * both)]
+    """Those that each gridder keeps small: minimum curvature, then splines and straight lines along either axis."""
+
+    def second(some: np.ndarray, axis: int) -> np.ndarray:
+        return ndimage.correlate1d(some, [1.0, -2.0, 1.0], axis, mode="constant", cval=np.nan)
+
+    across, down = second(values, 1), second(values, 0)
+    fourth = second(across, 1), second(down, 0)
+    return [np.abs(d) for d in (sum(fourth) + 2 * second(across, 0), *fourth, across, down)]
 
 
 def _marks(differences: np.ndarray) -> np.ndarray:
@@ -113,7 +116,7 @@ def _marks(differences: np.ndarray) -> np.ndarray:
 def _peak(values: np.ndarray) -> _Peak | None:
     """The wave of the lines, if the grid shows one."""
     differences = _differences(values)
-    valid = differences[2] == differences[2]
+    valid = differences[0] == differences[0]
     if valid.sum() < (4 * AROUND) ** 2:
         return None
     size = [fft.next_fast_len(2 * n) for n in values.shape]  # padded, to measure a peak between two frequencies
@@ -121,7 +124,7 @@ def _peak(values: np.ndarray) -> _Peak | None:
     frequency = np.hypot(across, down)
     allowed = (frequency > 1 / SPACINGS[1]) & (frequency < 1 / SPACINGS[0])
     marks = [_marks(d) for d in differences]
-    powers = [np.abs(fft.rfft2(m, size)) ** 2 * allowed for m in marks]
+    powers = [np.abs(fft.rfft2(m.astype(np.float32), size)) ** 2 * allowed for m in marks]
     best = int(np.argmax([power.max() for power in powers]))
     power = powers[best]
     top = np.array(np.unravel_index(power.argmax(), power.shape))
@@ -179,7 +182,7 @@ def _lines_of(wave: np.ndarray, mesh: Mesh) -> Lines:
 def _wave_of(spacing: float, azimuth: float | None, values: np.ndarray, mesh: Mesh) -> np.ndarray:
     scale, turn = _middle(mesh)
     if azimuth is None:
-        across, down, _ = _differences(values)
+        across, down = _differences(values)[1:3]
         normal = np.linalg.inv(mesh.steps())[int(np.sum(across > down) > np.sum(across < down))]
     else:
         normal = np.array([math.cos(math.radians(azimuth + turn)), -math.sin(math.radians(azimuth + turn))])

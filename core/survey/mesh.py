@@ -9,6 +9,7 @@ scaling, so `scale` and `north` are all it takes to give true metres and true no
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Callable
 
 import numpy as np
@@ -20,12 +21,22 @@ from ..errors import InputError
 DEGREES = (1, 2, 3, 5, 8, 12, 18)  # polynomial degrees tried in turn for a curved mesh
 TOLERANCE = 1e-3  # of a cell: far below what a fit can resolve
 NEWTON_STEPS = 12  # the map is close to affine, so the inverse converges in three or four
+EXACT = 1e-6  # of a cell, to which the inverse is found
+BEYOND = 0.1  # of the grid's size: further out the series means nothing, and the map goes on along its tangent
 
 
 def unwrap_degrees(angles: ArrayLike, axis: int = -1) -> np.ndarray:
     """Longitudes or azimuths with no jump of more than half a turn. numpy has this only from 1.21."""
     degrees = np.asarray(angles, float)
     return degrees + 360 * np.round((np.degrees(np.unwrap(np.radians(degrees), axis=axis)) - degrees) / 360)
+
+
+def _chebyshev(argument: np.ndarray, terms: int) -> np.ndarray:
+    basis = np.ones((terms, *argument.shape))
+    basis[1] = argument
+    for order in range(2, terms):
+        basis[order] = 2 * argument * basis[order - 1] - basis[order - 2]
+    return basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +115,9 @@ class Mesh:
         )
 
     def _basis(self, axis: int, index: ArrayLike) -> np.ndarray:
-        argument = self.origin[axis] + self.step[axis] * np.asarray(index, float).ravel()
-        basis = np.ones((self.coefficients.shape[1], argument.size))
-        basis[1] = argument
-        for order in range(2, len(basis)):
-            basis[order] = 2 * argument * basis[order - 1] - basis[order - 2]
-        return basis
+        return _chebyshev(
+            self.origin[axis] + self.step[axis] * np.asarray(index, float).ravel(), len(self.coefficients[0])
+        )
 
     def _evaluate(self, series: np.ndarray, column: ArrayLike, row: ArrayLike) -> np.ndarray:
         columns, rows = np.broadcast_arrays(column, row)
@@ -130,21 +138,48 @@ class Mesh:
         """Column and row of points of the plane, stacked on the first axis: the inverse of `position`."""
         target = np.array(np.broadcast_arrays(east, north), float)
         flat = target.reshape(2, -1)
+        if self._inverse is not None:
+            middle, to_unit, series = self._inverse
+            unit = to_unit @ (flat - middle)
+            if np.abs(unit).max(initial=0.0) <= 1:
+                basis = _chebyshev(unit, len(series[0]))
+                return ((series @ basis[:, 0]) * basis[:, 1]).sum(axis=1).reshape(target.shape)
+        return self._newton(flat).reshape(target.shape)
+
+    @cached_property
+    def _inverse(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """The middle, the matrix that takes the ground around it to a unit square, and the series of `index` there.
+
+        A search asks for some 10⁴ single points in each tile. None if no short series will do.
+        """
+        size = np.array(self.shape[::-1], float)
+        middle, steps = self.position(*(size[:, None] - 1) / 2), self.steps() * size * (0.5 + 0.8 * BEYOND)
+        nodes = chebyshev.chebpts1(DEGREES[3] + 3)
+        unit = np.reshape(np.meshgrid(nodes, nodes), (2, -1))
+        samples = self._newton(middle + steps @ unit).reshape(2, nodes.size, nodes.size)
+        for degree in DEGREES[:4] if np.isfinite(samples).all() else ():
+            basis = _chebyshev(nodes, degree + 1)
+            inverse = basis / (basis**2).sum(axis=1, keepdims=True)
+            series = inverse @ samples @ inverse.T
+            if np.abs(basis.T @ series @ basis - samples).max() < EXACT:
+                return middle, np.linalg.inv(steps), series
+        return None
+
+    def _newton(self, flat: np.ndarray) -> np.ndarray:
         size = np.array(self.shape[::-1], float)[:, None]
         cell = np.repeat((size - 1) / 2, flat.shape[1], axis=1)
         for _ in range(NEWTON_STEPS):
-            # The series means nothing far outside the grid, so there the map goes on along its tangent.
-            anchor = np.clip(cell, -0.1 * size, 1.1 * size)
+            anchor = np.clip(cell, -BEYOND * size, (1 + BEYOND) * size)
             here, right, down = self.position(anchor[0] + [[0], [1], [0]], anchor[1] + [[0], [0], [1]]).swapaxes(0, 1)
             (a, c), (b, d), (x, y) = right - here, down - here, flat - here
             moved = anchor + np.array([d * x - b * y, a * y - c * x]) / (a * d - b * c)
-            done = np.abs(moved - cell).max(initial=0.0) < 1e-6 or (
+            done = np.abs(moved - cell).max(initial=0.0) < EXACT or (
                 len(self.coefficients[0]) == 2 and not self.coefficients[:2, 1, 1].any()
             )
             cell = moved
             if done:
                 break
-        return cell.reshape(target.shape)
+        return cell
 
     def steps(self, column: float | None = None, row: float | None = None) -> np.ndarray:
         """The matrix that takes a step in (column, row) to one in (x, y), by default at the middle."""
@@ -153,7 +188,7 @@ class Mesh:
         points = self.position([c + 0.5, c, c - 0.5, c], [r, r + 0.5, r, r - 0.5])
         return points[:, :2] - points[:, 2:]
 
-    @property
+    @cached_property
     def cell(self) -> float:
         """The side of a square with the middle cell's area, in the plane's metres."""
         return float(np.sqrt(abs(np.linalg.det(self.steps()))))
@@ -164,6 +199,6 @@ class Mesh:
         if not series.reshape(2, -1)[:, 1:].any():
             return float(series[0, 0, 0]), float(series[1, 0, 0])
         size = np.array(self.shape[::-1])
-        column, row = np.clip(self.index(east, north), -0.1 * size, 1.1 * size)
+        column, row = np.clip(self.index(east, north), -BEYOND * size, (1 + BEYOND) * size)
         scale, turn = self._evaluate(series, column, row)
         return float(scale), float(turn)

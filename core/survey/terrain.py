@@ -37,9 +37,12 @@ class Terrain:
         """The ground's elevation at points of the plane."""
         return _sample(self.ground, east, north)
 
-    def around(self, mesh: Mesh) -> Terrain:
-        """The part under a mesh, in memory and no finer than the mesh: what a worker is sent."""
-        return Terrain(_around(self.sensor, mesh), _around(self.ground, mesh), self.known)
+    def around(self, mesh: Mesh, detail: int = 1) -> Terrain:
+        """The part under a mesh, in memory and no finer than the mesh: what a worker is sent.
+
+        The ground may be `detail` times finer, so that a depth found on coarse cells is still below the true ground.
+        """
+        return Terrain(_around(self.sensor, mesh), _around(self.ground, mesh, detail), self.known)
 
 
 def filled(values: np.ndarray) -> np.ndarray:
@@ -68,6 +71,10 @@ def _read(grid: Grid, index: np.ndarray, rim: int, stride: int = 1) -> tuple[np.
 def _sample(grid: Grid, east: ArrayLike, north: ArrayLike) -> np.ndarray:
     index = grid.mesh.index(east, north)[::-1]
     flat = np.clip(index.reshape(2, -1), 0, np.array(grid.mesh.shape)[:, None] - 1)
+    if type(grid.values) is np.ndarray:  # as in a tile, where single points are asked for again and again
+        out = ndimage.map_coordinates(grid.values, flat, float, order=1, mode="nearest")
+        if np.isfinite(out).all():
+            return out.reshape(index.shape[1:])
     out, block = np.empty(flat.shape[1]), (flat[0] // READ) * grid.mesh.shape[1] + flat[1] // READ
     for number in np.unique(block):
         some = block == number
@@ -76,11 +83,11 @@ def _sample(grid: Grid, east: ArrayLike, north: ArrayLike) -> np.ndarray:
     return out.reshape(index.shape[1:])
 
 
-def _around(grid: Grid, mesh: Mesh) -> Grid:
+def _around(grid: Grid, mesh: Mesh, detail: int = 1) -> Grid:
     rows, columns = (np.linspace(0, size - 1, 3) for size in mesh.shape)
     index = grid.mesh.index(*mesh.lattice(columns, rows))[::-1].reshape(2, -1)
     ratio = mesh.cell / grid.mesh.cell
-    stride = max(min(int(ratio + 0.01), min(grid.mesh.shape) // MIN_CELLS), 1)
+    stride = max(min(int(ratio / detail + 0.01), min(grid.mesh.shape) // MIN_CELLS), 1)
     values, first = _read(grid, index, max(round(MARGIN * ratio), MIN_CELLS * stride), stride)
     row, column = first + (stride - 1) / 2
     return Grid(values, grid.mesh.resampled(values.shape, (row, column), (stride, stride)))

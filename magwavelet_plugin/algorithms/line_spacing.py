@@ -18,7 +18,7 @@ def add_line_spacing(algorithm: Algorithm) -> None:
         "LINE_SPACING",
         tr("Line spacing (m)"),
         tr(
-            "Of the lines that the grid was made from. Bodies are then fitted only where the lines ran. "
+            "Of the lines that the grid was made from. What lies between them is not trusted. "
             "Empty: from the grid's metadata or its spectrum. 0: every cell was measured."
         ),
         minimum=0,
@@ -58,9 +58,7 @@ def with_lines(run: Run, raster: Raster, settings: Settings) -> Settings:
     elif azimuth is None:
         said.append(tr("The lines are taken to follow the grid's rows or columns, whichever are rougher."))
     else:
-        message = tr(
-            "Bodies are fitted along the lines, which run at {azimuth:.0f}°, and not to what lies between them."
-        )
+        message = tr("The data count along the lines, which run at {azimuth:.0f}°, and not between them.")
         said.append(message.format(azimuth=round(azimuth) % 180))
     run.info(" ".join(said))
     return replace(settings, line_spacing=spacing, line_azimuth=azimuth)
