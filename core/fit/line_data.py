@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse, spatial
+from scipy import ndimage, sparse, spatial
 
 from ..shapes.scattered import Scattered
 from ..shapes.solid import Geometry, Survey
 from ..survey.readings import Readings
+from ..wavelets.prepare import fill_gaps
 from .window import LAGS, PER_DEPTH, POINTS, QUICK_POINTS, Smoother, Window, margin_of, remoteness_of
 
 GAP = 5.0  # steps between two readings, beyond which they are no neighbours
 PARALLEL = math.cos(math.radians(30))  # a run further off the survey's direction is a tie, with no line beside it
 MOST_PER_DEPTH = 5.0  # points along a line: more only repeat each other
+PER_SPACING = 2  # differences along a line in one spacing: their wavelengths are those that a gridder gets wrong
 
 
 class LineData:
@@ -56,8 +58,31 @@ class LineData:
         """The `residual` within `margin` of a top face, in order along each line."""
         return self.residual(self.stations.near(geometry, margin))
 
-    def _values(self, which: np.ndarray) -> np.ndarray:
+    def _values(self, which: np.ndarray | slice) -> np.ndarray:
         return self.readings.value[which] - self.stations.anomaly(self._model, which)
+
+    def regridded(self, residual: np.ndarray) -> np.ndarray:
+        """The residual on the cells, rid of the gridder's errors wherever the bodies explain the readings.
+
+        A gridded anomaly less a true one leaves beads and stripes, which would be taken for further bodies. So the
+        residual readings are gridded anew, plainly, and take over as far as the bodies have quietened them.
+        """
+        left, cell, shape = self._values(slice(None)), self.stations.nearest, residual.shape
+        spacing = self.spacing / self.stations.survey.mesh.cell
+        lag = max(round(self.spacing / self.step / PER_SPACING), 1)
+        first = np.flatnonzero(self._left > lag)
+
+        def summed(which: np.ndarray | slice, values: np.ndarray | None) -> np.ndarray:
+            return np.bincount(cell[which], values, residual.size).reshape(shape)
+
+        now, before = (
+            ndimage.gaussian_filter(summed(first + lag // 2, (v[first + lag] - v[first]) ** 2), spacing)
+            for v in (left, self.readings.value)
+        )
+        kept = np.minimum((now + 1e-30) / (before + 1e-30), 1)
+        count = summed(slice(None), None)
+        plain = fill_gaps(summed(slice(None), left) / np.where(count, count, np.nan))
+        return kept * residual + (1 - kept) * plain
 
     @cached_property
     def _beside(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from ..fit.appraise import Finding
 from ..fit.choose import Choices
@@ -22,7 +23,7 @@ from ..source import Settings
 from ..survey.line_spacing import line_cells
 from ..survey.readings import Readings
 from ..survey.screening import without_spikes
-from ..wavelets.prepare import remove_plane, resolution
+from ..wavelets.prepare import plane_from, plane_moments, resolution
 from .neighbours import NEIGHBOUR, closeness
 from .tiles import Tile
 
@@ -55,7 +56,7 @@ class Member:
 
 
 class Scene:
-    """`residual` is always the data less a plane and every member; that of the `readings` keeps their plane.
+    """`residual` is always the data less a plane and every member, but for what `regrid` takes out of it.
 
     A grid that was made from lines only proposes bodies. They are fitted to the `readings`, or, where only the lines'
     spacing is known, to the cells that the lines crossed.
@@ -73,7 +74,9 @@ class Scene:
         self.cell = self.mesh.cell
         self._middle = survey.site(*self.mesh.position(*np.divide(self.mesh.shape[::-1], 2)))
         values = without_spikes(values)
-        self.data = remove_plane(values)
+        axes = [np.linspace(-1, 1, size) for size in values.shape]
+        plane = plane_from(plane_moments(values, *axes), *axes)
+        self.data = values - plane
         self.residual = self.data.copy()
         self.model = np.zeros(values.shape)
         self.members: list[Member] = []
@@ -84,7 +87,11 @@ class Scene:
         self._filled = values == values
         self.readings: LineData | None = None
         self._aliased = ALIASED[readings is None]
-        if readings is None and settings.line_spacing:
+        if readings is not None:
+            column, row = self.mesh.index(readings.east, readings.north)
+            level = ndimage.map_coordinates(plane, [row, column], order=1, mode="nearest")
+            readings = replace(readings, value=readings.value - level)
+        elif settings.line_spacing:
             readings = line_cells(self.data, self.mesh, settings.line_spacing, settings.line_azimuth)
         if readings is not None and settings.line_spacing and len(readings) >= LEAST_POINTS:
             self.readings = LineData(readings, survey, settings.line_spacing, self.model)
@@ -109,6 +116,11 @@ class Scene:
         """Take a field that is known only on the cells out of the residual. The readings get it by interpolation."""
         self.residual -= change
         self.model += change
+
+    def regrid(self) -> None:
+        """Clear the residual of what the gridder got wrong in the anomalies that are now explained."""
+        if self.readings is not None and self.model.any():
+            self.residual[:] = self.readings.regridded(self.data - self.model)
 
     def swap(self, old: Sequence[Member], new: Sequence[Member]) -> None:
         """Replace some members by others."""

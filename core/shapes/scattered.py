@@ -36,6 +36,11 @@ class Scattered:
         self._correction = np.zeros(east.size)
         self._cell = survey.mesh.cell
 
+    @cached_property
+    def nearest(self) -> np.ndarray:
+        """Each station's cell, counted in row order."""
+        return self._corner + self._square[self._weights.argmax(axis=1)]
+
     def near(self, geometry: Geometry, margin: float) -> np.ndarray:
         """The indices, in order, of the stations within `margin` of a body's top face."""
         corners = geometry.corners(margin)
