@@ -64,7 +64,7 @@ class LineData:
     def regridded(self, residual: np.ndarray) -> np.ndarray:
         """The residual on the cells, rid of the gridder's errors wherever the bodies explain the readings.
 
-        A gridded anomaly less a true one leaves beads and stripes, which would be taken for further bodies. So the
+        A gridded anomaly less a true one leaves beads and stripes, which would spoil its structural index. So the
         residual readings are gridded anew, plainly, and take over as far as the bodies have quietened them.
         """
         left, cell, shape = self._values(slice(None)), self.stations.nearest, residual.shape

@@ -56,7 +56,7 @@ class Member:
 
 
 class Scene:
-    """`residual` is always the data less a plane and every member, but for what `regrid` takes out of it.
+    """`residual` is always the data less a plane and every member.
 
     A grid that was made from lines only proposes bodies. They are fitted to the `readings`, or, where only the lines'
     spacing is known, to the cells that the lines crossed.
@@ -84,6 +84,7 @@ class Scene:
         self.rounding = ROUNDING * self.step + 1e-30  # nT of noise that is always there
         self.finest = SHALLOWEST * self.cell  # the least depth below the sensor that the stations can show
         self._ground: dict[tuple[int, int], np.ndarray] = {}
+        self._regridded: np.ndarray | None = None
         self._filled = values == values
         self.readings: LineData | None = None
         self._aliased = ALIASED[readings is None]
@@ -116,11 +117,13 @@ class Scene:
         """Take a field that is known only on the cells out of the residual. The readings get it by interpolation."""
         self.residual -= change
         self.model += change
+        self._regridded = None
 
-    def regrid(self) -> None:
-        """Clear the residual of what the gridder got wrong in the anomalies that are now explained."""
-        if self.readings is not None and self.model.any():
-            self.residual[:] = self.readings.regridded(self.data - self.model)
+    def regridded(self) -> np.ndarray:
+        """The residual without what the gridder got wrong in the anomalies that are now explained."""
+        if self._regridded is None:
+            self._regridded = self.residual if self.readings is None else self.readings.regridded(self.residual)
+        return self._regridded
 
     def swap(self, old: Sequence[Member], new: Sequence[Member]) -> None:
         """Replace some members by others."""
