@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ..shapes.geometry import DEPTH, HEIGHT, LONG, Geometry
 from ..shapes.shape import TALL
 from ..shapes.solid import Solid
-from .choose import LENIENT, PENALTY, score
+from .choose import CONTENDER, LENIENT, PENALTY, score
 from .families import Hypothesis
 from .marquardt import Fit, Problem, fit
+from .starts import Guess
 from .window import LEAST_EXTENT, Window
 
 NEAR = 1.5  # depths around the outline, where a body's anomaly is its own
 NEGLIGIBLE = 1e-4  # weight of a rival: even one a whole depth away would add just 1 % to the sd
+OUT = 4 * CONTENDER  # χ² behind the best, from which no refit of the neighbours brings a shape back
 TEMPER = 4.0  # χ² is divided by this to weigh rival shapes, as the noise model is only an estimate
 
 
@@ -38,6 +41,9 @@ class Finding:
     rival: str | None = None  # another shape that fits about as well
     rival_spread: float = 0.0  # of the depth, among the shapes
     weighting_spread: float = 0.0  # of the depth, between the whitened and the high-pass fit
+    contenders: tuple[Guess, ...] | None = None  # the other families that a refit need try, once a shape is chosen
+    at_marker: float = math.inf  # the clarity where a long body's point stands
+    rise: float = 0.0  # by which its top would go up, if no bound held it
 
     @property
     def geometry(self) -> Geometry:
@@ -75,6 +81,8 @@ def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
         covariance,
         math.sqrt(max(m @ spread @ m, 0.0)) / (m @ m + 1e-100),
         math.inf if free is None else _direction_sd(free),
+        at_marker=_at_marker(best),
+        rise=best.rise(),
     )
     behind = np.array([score(f) - score(best) for f in fits]) / max(best.chi2 / misfit.size, 1.0)
     weights = np.exp(-behind / (2 * TEMPER))
@@ -85,6 +93,9 @@ def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
     finding = replace(
         finding, rival=next(iter(rivals), None), rival_spread=math.sqrt(weights @ apart**2 / weights.sum())
     )
+    if len(fits) > 1:
+        close = {f.hypothesis.family: f.hypothesis.geometry for f, gap in zip(fits[::-1], behind[::-1]) if gap < OUT}
+        finding = replace(finding, contenders=tuple(guess for guess in close.items() if guess[0] != h.family))
     if other is not None:
         moved = fit(other, [h], steps=10).hypothesis.geometry
         finding = replace(finding, weighting_spread=abs(moved.top + solid.kind.anchor * moved.height - finding.depth))
@@ -106,14 +117,47 @@ def _coverage(g: Geometry, window: Window, reach: float) -> float:
 
 def clarity(result: Fit, which: int = 0) -> float:
     """A body's anomaly over the misfit, near it and at its own wavelengths."""
+    return _ratio(_bands(result, which)[0])
+
+
+@lru_cache(maxsize=2)  # the same fit is asked about several times in a row
+def _bands(result: Fit, which: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two rows, a body's anomaly and the misfit at its wavelengths, and which of the window's points they are of."""
     window = result.problem.window
     rows = np.array([result.anomaly(which), result.misfit()])
     g = result.hypotheses[which].geometry
     size = max(g.extent, LEAST_EXTENT * window.spacing)
-    signal, noise = (window.smoother(size / 4)(rows) - window.smoother(size)(rows))[
-        :, g.distance(window.east, window.north) <= NEAR * size
-    ]
-    return float(np.linalg.norm(signal) / (np.linalg.norm(noise) + 1e-30))
+    near = g.distance(window.east, window.north) <= NEAR * size
+    return (window.smoother(size / 4)(rows) - window.smoother(size)(rows))[:, near], near
+
+
+def _ratio(bands: np.ndarray) -> float:
+    return float(np.linalg.norm(bands[0]) / (np.linalg.norm(bands[1]) + 1e-30))
+
+
+def _at_marker(result: Fit) -> float:
+    """The clarity of a long body's middle third, where it is marked and where it would be drilled.
+
+    A rod along a level field has an anomaly only at its ends, so two clear ends vouch for the middle too.
+    """
+    g, window = result.hypothesis.geometry, result.problem.window
+    length = max(g.length, g.width)
+    if length < 2 * NEAR * g.extent:
+        return math.inf
+    bands, near = _bands(result, 0)
+    along = g.offsets(window.east[near], window.north[near])[int(g.width > g.length)]
+    back, middle, front = (_ratio(bands[:, np.clip(np.rint(3 * along / length), -1, 1) == i]) for i in (-1, 0, 1))
+    return max(middle, min(back, front))
+
+
+def raggedness(result: Fit) -> float:
+    """The power of the fine misfit over a body, in units of that of the ground around it."""
+    g, window, misfit = result.hypothesis.geometry, result.problem.window, result.misfit()
+    power = (misfit - window.smoother(max(g.reach, window.spacing))(misfit[None])[0]) ** 2
+    near = g.distance(window.east, window.north) <= g.reach
+    if near.all() or not near.any():
+        return math.inf
+    return float(power[near].mean() / (np.median(power[~near]) / 0.455 + 1e-200))  # the median of a squared normal
 
 
 def _apart(rival: Fit, finding: Finding) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Callable
 
@@ -12,6 +12,7 @@ import numpy as np
 from ..shapes.body import SHAPES
 from ..shapes.geometry import Geometry
 from ..shapes.registry import KINDS
+from .descent import descend
 from .families import NO_HOLDS, Holds, Hypothesis
 from .marquardt import Fit, Problem, fit
 from .starts import Guess, variants
@@ -20,7 +21,8 @@ PENALTY = 6.0  # χ² for each unknown: Schwarz's ln n, for the few hundred poin
 LENIENT = 1.5  # while searching: a box can still be simplified later, but a sphere has lost the outline
 REVERSED = 6.0  # χ² against an induced body that is less magnetic than its host, which is the rarer case
 CONTENDER = 25.0  # χ² behind the best, within which a shape is fitted to the end and counts as a rival
-HEATS = ((3, 3), (4, 1), (12, 1))  # steps for each start, and how many starts go on
+HEATS = (2, 4, 10)  # steps for every start, for the finalists and for the winner
+FINALISTS = 3
 OUTRUN = 2.0  # a start with this many times the best cost does not go on
 WIDEST = 12.0  # depths: the sides of a wider box no longer feel each other, and each is a contact of its own
 
@@ -40,6 +42,10 @@ class Choices:
     def limited(self) -> bool:
         """Whether the interpreter has ruled out a simple shape, whose name the others then must not take."""
         return any(name not in self.shapes and not kind.outlined for name, kind in KINDS.items())
+
+    def beside(self, known: Hypothesis) -> Choices:
+        """For guesses that are made from a known body, and so count their depths from its level."""
+        return replace(self, level=known.level)
 
     def hypothesis(self, family: str, geometry: Geometry) -> Hypothesis:
         """With the freest magnetization allowed."""
@@ -61,18 +67,41 @@ def score(result: Fit, penalty: float = PENALTY) -> float:
     return total
 
 
-def race(problem: Problem, choices: Choices, guesses: Iterable[Guess], poll: Callable[[], None]) -> Fit:
-    """Give every start a few steps, the better ones a few more, and finish the best."""
-    hypotheses = [replace(choices.hypothesis(*guess), strict=False) for guess in guesses]
-    for steps, kept in HEATS:
-        poll()
-        fits = sorted((fit(problem, [h], steps=steps) for h in hypotheses), key=lambda f: score(f, LENIENT))
-        hypotheses = [f.hypothesis for f in fits[:kept] if f.cost < OUTRUN * fits[0].cost + CONTENDER]
-    return fits[0]
+def race(
+    problem: Problem, choices: Choices, guesses: Iterable[Guess], poll: Callable[[], None], running: Sequence[Fit] = ()
+) -> list[Fit]:
+    """Give every start a few steps, and keep the best of them and of those that are `running` already."""
+    poll()
+    hypotheses = (replace(choices.hypothesis(*guess), strict=False) for guess in guesses)
+    return _leaders([*running, *(fit(problem, [h], steps=HEATS[0]) for h in hypotheses)])[:FINALISTS]
 
 
-def choose(problem: Problem, choices: Choices, known: Hypothesis, poll: Callable[[], None]) -> list[Fit]:
-    """Fit every shape that could pass for `known`. Best first; one fit for each family and kind of magnetization."""
+def finish(fits: Sequence[Fit], poll: Callable[[], None]) -> Fit:
+    """Give the leaders of a race a few more steps, and take the best to the end."""
+    poll()
+    return descend(_leaders([descend(f, HEATS[1]) for f in fits])[0], HEATS[2])
+
+
+def best_of(problem: Problem, choices: Choices, guesses: Iterable[Guess], poll: Callable[[], None]) -> Fit:
+    return finish(race(problem, choices, guesses, poll), poll)
+
+
+def _leaders(fits: list[Fit]) -> list[Fit]:
+    fits = sorted(fits, key=lambda f: score(f, LENIENT))
+    return [f for f in fits if f.cost < OUTRUN * fits[0].cost + CONTENDER]
+
+
+def choose(
+    problem: Problem,
+    choices: Choices,
+    known: Hypothesis,
+    poll: Callable[[], None],
+    rivals: Sequence[Guess] | None = None,
+) -> list[Fit]:
+    """Fit every shape that could pass for `known`. Best first; one fit for each family and kind of magnetization.
+
+    Where an earlier choice left only some `rivals`, no others are tried.
+    """
     fits: dict[tuple[str, bool], Fit] = {}
 
     def attempt(hypothesis: Hypothesis) -> None:
@@ -86,6 +115,7 @@ def choose(problem: Problem, choices: Choices, known: Hypothesis, poll: Callable
     own = [(known.family, known.geometry)] * (known.family in choices.shapes)
     simple = [name for name in choices.shapes if not KINDS[name].outlined]  # an outline has to be grown first
     others = variants(known.geometry, simple or choices.shapes * (not own), choices.limited)
+    others = others if rivals is None else iter(rivals)
     for guess in [*own, *(guess for guess in others if guess not in own)]:
         attempt(choices.hypothesis(*guess))
     if choices.magnetization == "auto" and choices.direction is None:

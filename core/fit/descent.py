@@ -50,6 +50,11 @@ def descend(start: S, steps: int = STEPS, rival: float = math.inf) -> S:
     return best
 
 
+def futile(cost: float, promised: float, damping: float, rival: float = math.inf) -> bool:
+    """Whether a step is not worth computing. A state's `moved` may then return the state itself, promising nothing."""
+    return damping < 0.01 and (promised < SETTLED + RELATIVE * cost or cost - PATIENCE * promised > rival)
+
+
 def damped_step(
     curvature: np.ndarray, downhill: np.ndarray, p: np.ndarray, low: np.ndarray, high: np.ndarray, damping: float
 ) -> tuple[np.ndarray, float]:

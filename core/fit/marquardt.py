@@ -8,12 +8,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from ..shapes.geometry import COT, Geometry
+from ..shapes.geometry import COT, DEPTH, Geometry
 from ..shapes.solid import Solid
-from .descent import STEPS, damped_step, descend, solve
+from .descent import STEPS, damped_step, descend, futile, solve
 from .families import Chart, Hypothesis, Limits
 from .noise import Weighting
 from .window import Window
@@ -75,9 +76,15 @@ class Fit:
     """Some hypotheses at one set of parameters, with their best magnetizations. `cost` is χ² plus the priors."""
 
     def __init__(
-        self, problem: Problem, hypotheses: Sequence[Hypothesis], charts: list[Chart], p: list[np.ndarray]
+        self,
+        problem: Problem,
+        hypotheses: Sequence[Hypothesis],
+        charts: list[Chart],
+        p: list[np.ndarray],
+        rival: float = math.inf,
     ) -> None:
-        self.problem, self.charts, self.p = problem, charts, p
+        self.problem, self.charts, self.p, self._rival = problem, charts, p, rival
+        self._first = all(own is chart.start for own, chart in zip(p, charts))
         self._bodies = [_Body(h, chart.geometry(own), problem.window) for h, chart, own in zip(hypotheses, charts, p)]
         self._design = design = problem.whiten(np.concatenate([body.design for body in self._bodies]))
         self._normal = normal = design.T @ design
@@ -141,21 +148,31 @@ class Fit:
         follow = solve(self._normal, cross)
         curvature = slopes.T @ slopes - cross.T @ follow
         downhill = slopes.T @ self.residual - follow.T @ (self._design.T @ self.residual)
-        for span, (residual, slope) in zip(self._parameter_spans(), self._priors):
+        for span, (residual, slope) in zip(self._own, self._priors):
             curvature[span, span] += slope.T @ slope
             downhill[span] -= slope.T @ residual
         return curvature, downhill, follow
 
-    def _parameter_spans(self) -> list[slice]:
-        ends = np.cumsum([own.size for own in self.p])
-        return [slice(end - own.size, end) for end, own in zip(ends, self.p)]
+    @cached_property
+    def _own(self) -> list[slice]:
+        """Where each body's parameters lie among them all."""
+        return [slice(end - own.size, end) for end, own in zip(accumulate(own.size for own in self.p), self.p)]
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        # A parameter that nothing fixes, such as the strike of a square, gets a spread of ten of its units.
+        curvature = self._linearized[0]
+        return np.linalg.pinv(curvature + 0.01 * np.eye(len(curvature)), hermitian=True)
+
+    def rise(self) -> float:
+        """How much higher the first body's top would go, to first order, if no bound held it."""
+        step = (self._spread @ self._linearized[1])[self._own[0]]
+        return -float(self.charts[0].slopes(self._bodies[0].geometry)[DEPTH] @ step)
 
     def covariances(self, which: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Formal covariances of one body's geometry and of its magnetization, whatever the others do."""
-        curvature, _, follow = self._linearized
-        # A parameter that nothing fixes, such as the strike of a square, gets a spread of ten of its units.
-        spread = np.linalg.pinv(curvature + 0.01 * np.eye(len(curvature)), hermitian=True)
-        body, own, span = self._bodies[which], self._parameter_spans()[which], self._spans[which]
+        spread, follow = self._spread, self._linearized[2]
+        body, own, span = self._bodies[which], self._own[which], self._spans[which]
         slopes, frame = self.charts[which].slopes(body.geometry)[:8], body.basis @ body.axes
         amounts = (np.linalg.inv(self._normal) + follow @ spread @ follow.T)[span, span]
         return slopes @ spread[own, own] @ slopes.T, frame.T @ amounts @ frame
@@ -165,12 +182,14 @@ class Fit:
         curvature, downhill, _ = self._linearized
         low, high = (np.concatenate([getattr(chart, side) for chart in self.charts]) for side in ("low", "high"))
         p, promised = damped_step(curvature, downhill, np.concatenate(self.p), low, high, damping)
-        moved = [chart.confine(p[span]) for chart, span in zip(self.charts, self._parameter_spans())]
-        return Fit(self.problem, [body.hypothesis for body in self._bodies], self.charts, moved), promised
+        if futile(self.cost, promised, damping, math.inf if self._first else self._rival):  # a guess may promise little
+            return self, 0.0
+        moved = [chart.confine(p[span]) for chart, span in zip(self.charts, self._own)]
+        return Fit(self.problem, [body.hypothesis for body in self._bodies], self.charts, moved, self._rival), promised
 
 
 def fit(problem: Problem, hypotheses: Sequence[Hypothesis], *, steps: int = STEPS, rival: float = math.inf) -> Fit:
     """Fit the hypotheses together from their own geometries. Give up once a cost of `rival` is out of reach."""
     charts = [Chart(hypothesis, problem.limits) for hypothesis in hypotheses]
-    start = Fit(problem, hypotheses, charts, [chart.start for chart in charts])
+    start = Fit(problem, hypotheses, charts, [chart.start for chart in charts], rival)
     return descend(start, steps if any(own.size for own in start.p) else 0, rival)

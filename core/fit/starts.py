@@ -18,7 +18,6 @@ Guess = tuple[str, Geometry]
 
 ELONGATED = 0.55  # of `Estimate.elongation`: a sphere at the equator reaches 0.8, so this only adds starts
 LINEAR = 0.9  # elongation that only a long source reaches
-SPOKES = 12  # directions tried from an end: two depths along, the nearest is under half a depth astray
 
 
 def from_estimate(e: Estimate) -> Iterator[Guess]:
@@ -28,12 +27,11 @@ def from_estimate(e: Estimate) -> Iterator[Guess]:
     return ((name, g) for name, kind in KINDS.items() for g in kind.starts(hint))
 
 
-def radiating(e: Estimate) -> Iterator[Guess]:
-    """Long bodies that end at the estimate. An end often answers more strongly than the middle does."""
+def radiating(e: Estimate, azimuth: float) -> Guess:
+    """A long body that ends at the estimate. An end often answers more strongly than the middle does."""
     z = e.depth
-    for azimuth in np.linspace(0, 2 * math.pi, SPOKES, endpoint=False):
-        east, north = e.east + 3.5 * z * math.sin(azimuth), e.north + 3.5 * z * math.cos(azimuth)
-        yield BLOCK.name, Geometry(east, north, 0.7 * z, 7 * z, 0.4 * z, (0.5 if e.index > 2 else 2) * z, azimuth)
+    body = Geometry(e.east, e.north, 0.7 * z, 7 * z, 0.4 * z, (0.5 if e.index > 2 else 2) * z, azimuth)
+    return BLOCK.name, body.shifted(3.5 * z, 0)
 
 
 def widened(point: Geometry) -> Guess:

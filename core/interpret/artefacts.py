@@ -12,7 +12,7 @@ from ..fit.appraise import Finding
 from ..shapes.solid import Solid
 from .candidates import SHADOW
 from .neighbours import ALIKE
-from .scene import AT_BOUND, SHALLOWEST, Scene
+from .scene import AT_BOUND, Scene
 
 LEAST_COVERAGE = 0.45  # of the ground near a body: with less, its middle lies beyond the edge or in a gap
 TERRACE = 1.5  # steps between stored values: rounding a smooth field leaves terraces, each one step high
@@ -42,13 +42,15 @@ def is_artefact(scene: Scene, finding: Finding) -> bool:
         return True
     if not g.long or g.extent > WIDEST_STRIPE * scene.cell:
         return False
-    airborne = g.top < AT_BOUND * max(site.below_sensor(0), SHALLOWEST * scene.cell)
+    airborne = g.top < AT_BOUND * max(site.below_sensor(0), scene.finest)
     return along_axis(scene, g.east, g.north, g.strike) and finding.clarity < (STRIPE_AIRBORNE if airborne else STRIPE)
 
 
 def along_axis(scene: Scene, east: float, north: float, strike: float) -> bool:
-    """Whether a strike, in radians, follows the grid's rows or columns or a cardinal direction, as flight lines do."""
+    """Whether a strike, in radians, follows the lines or ties; if they are unknown, any axis or cardinal point."""
     axes = np.array([math.degrees(math.atan2(*scene.mesh.steps()[:, 0])), scene.mesh.distortion(east, north)[1]])
+    if scene.readings is not None:
+        axes = np.degrees([scene.readings.azimuth])
     return bool(np.abs((math.degrees(strike) - axes + 45) % 90 - 45).min() < ALIGNED)
 
 

@@ -23,6 +23,9 @@ from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 CALIBRATION = 1.5  # on formal errors, since the noise model is learned from a misfit that the fit has made small
 WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their standard deviation
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
+NOTED = 0.05  # of the depth: a source of error this large is named
+PRESSED = 0.15  # of the depth: a top that would rise this far above the ground is no outcrop, but a wrong height
+STOPPED = 0.25  # of the depth: the least sd of a fit that a bound has stopped
 RESOLVED = 0.4  # a size or a magnetization is given when its sd is below this share of it
 RESOLVED_ANGLE = 15.0  # degrees, likewise for a strike, a dip or a direction
 REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-demagnetization is an unlikely cause
@@ -41,30 +44,18 @@ def describe(scene: Scene, member: Member) -> Source:
     notes: list[str] = []
     diameter = _diameter(member, site, scene.settings.assumed_magnetization, notes)
     body = site.body(finding.solid, diameter)
-    sd = depth_sd(finding)
-    held = member.choices.holds.slots
-    if DEPTH in held:
+    if DEPTH in member.choices.holds.slots:
         notes.append("depth held")
+    elif body.top < 0 and not body.kind.point:  # the fit's last steps took it under slightly lower ground
+        body = replace(body, top=0.0)
     fields = _sizes(finding, body, diameter is not None, _ends_seen(scene, finding), notes)
     fields.update(_attitude(finding, body, notes))
     fields.update(_magnetization(member, body, site, fields, notes))
     if member.assumed:
         notes.append("size from the assumed magnetization")
 
-    fair, poor = [], []
-    ground, finest = site.below_sensor(0), SHALLOWEST * scene.cell
-    if DEPTH not in held and g.top < AT_BOUND * max(ground, finest):
-        sd = max(sd, 0.25 * finding.depth)
-        poor.append(
-            "top reaches the ground: check the sensor height" if ground > finest else "too shallow for the cell size"
-        )
-    elif g.reach < scene.cell:
-        fair.append("less than one cell below the sensor")
     measures = measure(scene, finding)
-    quality, doubts = rate(
-        sd / finding.depth, finding.clarity, finding.coverage, measures.index, at_best_fair=fair, poor=poor
-    )
-    notes += doubts + [f"a {finding.rival} fits about as well"] * bool(finding.rival)
+    sd, quality = _rated(scene, member, site, measures.index, notes)
     return Source(
         g.east,
         g.north,
@@ -80,6 +71,31 @@ def describe(scene: Scene, member: Member) -> Source:
         **fields,
         **_wavelet_fields(measures, member, site),
     )
+
+
+def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes: list[str]) -> tuple[float, str]:
+    """The depth's error, in the plane's metres, and its quality."""
+    finding, g = member.finding, member.geometry
+    fair, poor = [], []
+    sampling = scene.sampling_error(g)
+    sd, ground = math.hypot(depth_sd(finding), sampling), site.below_sensor(0)
+    if sampling > NOTED * finding.depth:
+        notes.append("shallow for the line spacing")
+    if DEPTH not in member.choices.holds.slots and g.top < AT_BOUND * max(ground, scene.finest):
+        if ground < scene.finest:
+            sd = max(sd, STOPPED * finding.depth)
+            poor.append("too shallow for the cell size")
+        elif finding.rise > max(PRESSED * finding.depth, 2 * sd):
+            sd = max(sd, STOPPED * finding.depth)
+            poor.append("would rise above the ground: check the sensor height")
+        else:
+            notes.append("crops out")
+    if not poor and g.reach < scene.finest / SHALLOWEST:
+        fair.append("less than one cell below the sensor")
+    clarity = min(finding.clarity, finding.at_marker)
+    quality, doubts = rate(sd / finding.depth, clarity, finding.coverage, index, at_best_fair=fair, poor=poor)
+    notes += doubts + [f"a {finding.rival} fits about as well"] * bool(finding.rival)
+    return sd, quality
 
 
 def _wavelet_fields(measures: Measures, member: Member, site: Site) -> dict[str, Any]:

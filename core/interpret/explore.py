@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..fit.appraise import Finding, appraise, clarity
-from ..fit.choose import Choices, choose, race
+from ..fit.appraise import Finding, appraise, clarity, raggedness
+from ..fit.choose import Choices, best_of, choose, finish, race, score
 from ..fit.families import Hypothesis
-from ..fit.marquardt import Fit, fit
-from ..fit.starts import Guess, from_estimate, radiating, widened
+from ..fit.marquardt import Fit, Problem, fit
+from ..fit.starts import Guess, boxed, from_estimate, radiating, widened
 from ..locate.homogeneity import Estimate
-from ..shapes.solid import Geometry, Solid
+from ..shapes.geometry import DEPTH, Geometry
+from ..shapes.registry import KINDS
+from ..shapes.solid import Solid
 from .neighbours import moved
 from .scene import Scene
 
@@ -20,6 +23,12 @@ REGROWTHS = 4  # times that a window may follow a body as it grows
 WHITEN_ABOVE = 1.5  # clarity: below it the misfit is as much body as noise, and teaches the filter nothing true
 KEEP = 0.7  # of its clarity, that a body must keep when whitened,
 CLEAN = 6.0  # unless it still has this much
+COMPACT = 8.0  # clarity of a first fit, from which the anomaly is not just the end of something long
+RECOVERY = 0.75  # of the least clarity: later steps seldom make up more than this
+SPOKES = 6  # directions tried from an end, and then the two halfway beside the best
+RAGGED = 3.0  # `raggedness` from which a box's misfit is its own, and an outline is worth trying
+PROMISING = 0.7  # of a box's χ², that a few steps on an outline must reach
+RELEVEL = 0.05  # of its depth: a body that has moved under a sensor this much higher or lower counts from there
 
 
 def explore(
@@ -32,54 +41,111 @@ def explore(
     problem = scene.problem(around, gentle=True, deepest=deepest)
     if problem is None:
         return None
-    spoke = min(radiating(estimate), key=lambda guess: fit(problem, [choices.hypothesis(*guess)], steps=0).cost)
-    best = race(problem, choices, [*from_estimate(estimate), spoke, *also], scene.poll)
-    return _follow(scene, best, choices, deepest, hopeless)
-
-
-def explore_ridge(scene: Scene, body: Geometry, strike: float, choices: Choices, hopeless: float) -> Fit | None:
-    """The best long body along a strike, through the place of a compact one."""
-    z = max(body.reach, 2 * scene.cell)
-    line = Geometry(body.east, body.north, z, 14 * z, 0.3 * z, 0.3 * z, strike)
-    problem = scene.problem([line], gentle=True, deepest=DRIFT * z)
-    if problem is None:
+    fits = race(problem, choices, [*from_estimate(estimate), *also], scene.poll)
+    if clarity(fits[0]) < RECOVERY * hopeless:
         return None
-    guesses = [("cylinder", line), ("block", line._replace(top=0.6 * z, height=3 * z))]
-    return _follow(scene, race(problem, choices, guesses, scene.poll), choices, DRIFT * z, hopeless)
+    if clarity(fits[0]) < COMPACT:
+        fits = race(problem, choices, [_spoke(problem, choices, estimate)], scene.poll, fits)
+    rough = _follow(scene, finish(fits, scene.poll), choices, deepest, hopeless)
+    return rough and outlined(scene, rough, choices)
 
 
-def _follow(scene: Scene, best: Fit, choices: Choices, deepest: float, hopeless: float) -> Fit | None:
+def settled_in(scene: Scene, known: Hypothesis, choices: Choices) -> Fit | None:
+    """The fit of a body whose form is given, but whose depth may be far out."""
+    h = _prepared(scene, known)
+    problem = scene.problem([h.geometry], gentle=True)
+    return problem and _follow(scene, fit(problem, [h]), choices, math.inf)
+
+
+def _spoke(problem: Problem, choices: Choices, estimate: Estimate) -> Guess:
+    """The long body, of those that end at an estimate, that fits best as it stands."""
+    costs: dict[float, float] = {}
+
+    def best_of(turns: Sequence[float]) -> float:
+        for turn in turns:
+            guess = radiating(estimate, 2 * math.pi * turn / SPOKES)
+            costs[turn] = fit(problem, [choices.hypothesis(*guess)], steps=0).cost
+        return min(costs, key=costs.__getitem__)
+
+    turn = best_of(range(SPOKES))
+    return radiating(estimate, 2 * math.pi * best_of((turn - 0.5, turn + 0.5)) / SPOKES)
+
+
+def _follow(
+    scene: Scene, best: Fit, choices: Choices, deepest: float, hopeless: float = 0.0, back: Sequence[Solid] = ()
+) -> Fit | None:
     for _ in range(REGROWTHS):
         if clarity(best) < hopeless:
             return None
-        before = best.hypothesis.geometry
-        problem = scene.problem([before], model=best.solids, gentle=True, deepest=deepest)
+        h = _prepared(scene, best.hypothesis)
+        problem = scene.problem([h.geometry], back, best.solids, gentle=True, deepest=deepest)
         if problem is None:
             return None
-        if not best.hypothesis.kind.point:
-            best = fit(problem, best.hypotheses, steps=15)
-        else:  # in its own window, a sphere may prove to be the middle of something wider
-            best = race(problem, choices, [(best.hypothesis.family, before), widened(before)], scene.poll)
-        if not moved(before, best.hypothesis.geometry, 1.0):
+        if h.kind.point:  # in its own window, a sphere may prove to be the middle of something wider
+            best = best_of(problem, choices.beside(h), [(h.family, h.geometry), widened(h.geometry)], scene.poll)
+        else:
+            best = fit(problem, [h], steps=12)
+        if not moved(h.geometry, best.hypothesis.geometry, 0.5 if h.kind.outlined else 1.0):
             break
     return best
 
 
+def _prepared(scene: Scene, h: Hypothesis) -> Hypothesis:
+    """A body for its next fit: with its depth below the sensor where it now lies, and an outline to suit that."""
+    g = h.geometry
+    if scene.survey.terrain is not None and DEPTH not in h.holds.slots:
+        lift = scene.survey.site(g.east, g.north).level - h.level
+        if abs(lift) > RELEVEL * g.top:
+            h = replace(h, geometry=g._replace(top=max(g.top + lift, scene.finest)), level=h.level + lift)
+    return h if h.kind.refined is None else h.at(h.kind.refined(h.geometry))
+
+
+def outlined(scene: Scene, box: Fit, choices: Choices, back: Sequence[Solid] = ()) -> Fit:
+    """The body on a free outline, if it is wide and ragged and the outline earns its unknowns; else as it is."""
+    h = box.hypothesis
+    guesses = [
+        (name, g) for name in choices.shapes if KINDS[name].outlined for g in KINDS[name].like(boxed(h.geometry), False)
+    ]
+    if h.kind.outlined or not guesses or raggedness(box) < RAGGED:
+        return box
+    goal = PROMISING * box.chi2
+    first = fit(box.problem, [choices.beside(h).hypothesis(*guesses[0])], steps=6, rival=goal + box.cost - box.chi2)
+    best = _follow(scene, first, choices, DRIFT * h.geometry.reach, back=back) if first.chi2 < goal else None
+    return box if best is None or score(fit(best.problem, [h], rival=score(best))) < score(best) else best
+
+
 def identify(
-    scene: Scene, known: Hypothesis, solid: Solid, choices: Choices, back: Sequence[Solid] = ()
+    scene: Scene,
+    known: Hypothesis,
+    solid: Solid,
+    choices: Choices,
+    back: Sequence[Solid] = (),
+    rivals: Sequence[Guess] | None = None,
 ) -> Finding | None:
-    """Choose the shape of a body that is already about right, and appraise it.
+    """Choose the shape of a body that is already about right, and appraise it. `rivals` are those of its last choice.
 
     Whitening is far more accurate where a simple body fits, but on a ragged one it chases the sharpest detail and
     abandons the anomaly. So it is kept only while the body still explains about as much.
     """
-    gentle = scene.problem([known.geometry], back, [solid], gentle=True)
+    if known.holds is not choices.holds:
+        geometry = known.geometry._replace(top=max(known.geometry.top + choices.level - known.level, scene.finest))
+        known = choices.hypothesis(known.family, geometry)
+    start = _prepared(scene, known)
+    gentle = scene.problem([start.geometry], back, [solid], gentle=True)
     if gentle is None:
         return None
-    first = fit(gentle, [known if known.holds is choices.holds else choices.hypothesis(known.family, known.geometry)])
-    whitened = scene.problem([known.geometry], back, first.solids)
+    first = outlined(scene, fit(gentle, [start]), choices, back)
+    if (
+        first.problem is not gentle
+        or start.level != known.level
+        or moved(known.geometry, first.hypothesis.geometry, 1.0)
+    ):
+        rivals = None
+    gentle, h = first.problem, first.hypothesis
+    whitened = scene.problem([h.geometry if h.kind.outlined else start.geometry], back, first.solids)
     if whitened is not None and clarity(first) > WHITEN_ABOVE:
-        fits = choose(whitened, choices, first.hypothesis, scene.poll)
-        if clarity(fits[0]) > min(KEEP * clarity(first), CLEAN):
+        least = min(KEEP * clarity(first), CLEAN)
+        fits = choose(whitened, choices.beside(h), h, scene.poll, rivals)
+        if clarity(fits[0]) > least:
             return replace(appraise(fits, gentle), whitened=True)
-    return appraise(choose(gentle, choices, first.hypothesis, scene.poll), whitened)
+    return appraise(choose(gentle, choices.beside(h), h, scene.poll, rivals), whitened)

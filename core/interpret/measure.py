@@ -15,7 +15,7 @@ from ..survey.mesh import Mesh
 from .scene import Scene
 
 SCALE = 0.45  # of the depth: small, so that a pipe or a dyke shows its top before its base
-INDICES = (-0.5, 4.0)  # outside this range the anomaly is not that of one homogeneous source
+INDICES = (-0.5, 5.0)  # outside this range it is not the anomaly of one homogeneous source, nor a derivative of one
 
 
 @dataclass(frozen=True)

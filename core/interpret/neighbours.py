@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from ..shapes.solid import Geometry
+from ..shapes.geometry import Geometry
 
 NEIGHBOUR = 2.0  # summed depths between outlines, within which two anomalies overlap enough to be fitted together
 TOUCHING = 0.5  # summed depths between outlines, within which two bodies may be one
 ALIKE = 3.0  # ratio of widths beyond which two anomalies are told apart by wavelength alone
 TWIN = 1.5  # ratio of depths within which two anomalies may be parts of one body
 TWINS_APART = 12.0  # summed depths between their centres
+FLANK = 3.0  # depths from a rim, where the anomaly of a sloping wall has died away
 ALONG = np.linspace(0, 1, 17)  # points on a long side: a few depths apart on the longest dyke
 
 
@@ -35,6 +36,11 @@ def upon(a: Geometry, b: Geometry) -> bool:
     return bool(b.distance(a.east, a.north) < b.reach + TOUCHING * min(a.reach, b.reach))
 
 
+def within(a: Geometry, b: Geometry) -> bool:
+    """Whether `a` lies on the top of `b` or on its flanks, from end to end."""
+    return bool(b.distance(a.east, a.north) < b.reach and b.distance(*a.corners()).max() < FLANK * b.reach)
+
+
 def twins(a: Geometry, b: Geometry) -> bool:
     """Whether two bodies could be the two ends of one long body, or the two sides of one wide body."""
     apart = math.hypot(a.east - b.east, a.north - b.north) / (a.reach + b.reach)
@@ -45,6 +51,8 @@ def twins(a: Geometry, b: Geometry) -> bool:
 
 
 def _rim(g: Geometry) -> np.ndarray:
+    if g.outline:
+        return g.points(g.rim())
     corners = g.corners()
     sides = ((0, 3), (1, 2)) if g.length >= g.width else ((0, 1), (3, 2))
     return np.hstack([corners[:, [i]] * (1 - ALONG) + corners[:, [j]] * ALONG for i, j in sides])
@@ -52,5 +60,5 @@ def _rim(g: Geometry) -> np.ndarray:
 
 def moved(before: Geometry, after: Geometry, depths: float) -> bool:
     """Whether the outline has shifted by this many depths, or the depth by a third as much."""
-    shift = max(before.distance(*after.corners()).max(), after.distance(*before.corners()).max())
+    shift = max(a.distance(*b.points(b.rim())).max() for a, b in ((before, after), (after, before)))
     return bool(shift > depths * before.reach or abs(math.log(after.reach / before.reach)) > depths / 3)

@@ -7,18 +7,18 @@ from typing import Callable
 
 import numpy as np
 
-from ..fit.appraise import Finding, appraise
-from ..fit.choose import Choices
+from ..fit.appraise import appraise
 from ..progress import part
-from ..shapes.solid import Geometry
+from ..shapes.geometry import Geometry
 from ..wavelets.maxima2d import Maximum
-from .candidates import candidate, detect, ridge_strike, start_from
-from .explore import explore, explore_ridge
+from .candidates import candidate, detect, promising, stands_out, start_from, worth_a_look
+from .explore import explore
 from .scene import Member, Scene
-from .settle import ISOLATED, SIGNIFICANT, join_twins, reconcile, settle, split, stands
+from .settle import ISOLATED, SIGNIFICANT, is_grain, join_twins, reconcile, settle, split, stands
 
 ROUNDS = 6  # each finds what the bodies of the last were hiding; two or three usually find everything
 HOPELESS = 0.9  # clarity at the first fit, from which no body was seen to recover
+UNREMARKABLE = (2.0, 2.5)  # the same, and the least at the end, for an anomaly that is only one among many
 SAME_SCALES = (0.45, 1.6)  # ratio of scales within which two maxima at one place are one anomaly
 REVIVED = 1.3  # a maximum that has grown this much since it was tried is a new one
 
@@ -29,10 +29,10 @@ def search(scene: Scene, largest: float, wanted: Callable[[Maximum], bool], repo
     for number in range(ROUNDS):
         stage = part(report, 1 - 0.35**number, 1 - 0.35 ** (number + 1))
         maxima = [maximum for maximum in detect(scene, largest) if wanted(maximum)]
-        added = 0
+        added, before = 0, scene.residual.copy()
         for done, maximum in enumerate(maxima):
             stage(0.6 * math.sqrt(done / len(maxima)))  # the strongest come first, and take the longest
-            added += attempts.attempt(maximum)
+            added += worth_a_look(scene, maximum, before) and attempts.attempt(maximum)
         if not added:
             break
         join_twins(scene)
@@ -66,35 +66,25 @@ class _Attempts:
             for g, scale in self.failed
         )
 
-    def _along_ridge(self, compact: Finding, choices: Choices) -> tuple[Finding, bool]:
-        """The long body that a doubtful compact one is part of, if any, and whether it is a mere bead on a line."""
-        scene, g = self.scene, compact.geometry
-        strike = None if g.long or compact.clarity > ISOLATED else ridge_strike(scene, g.east, g.north, g.extent)
-        rough = None if strike is None else explore_ridge(scene, g, strike, choices, 0.7 * HOPELESS)
-        if rough is None:
-            return compact, False
-        line = appraise([rough])
-        if line.geometry.long and line.clarity > HOPELESS:
-            return line, not stands(line)
-        return max(compact, line, key=lambda finding: finding.clarity), False
-
     def attempt(self, maximum: Maximum) -> bool:
         """Try to explain one maximum by a new body. True if the scene has changed."""
         scene = self.scene
         scene.poll()
         estimate = None if self._is_repeat(maximum) else candidate(scene, maximum)
-        if estimate is None:
+        if estimate is None or not promising(maximum, estimate):
             return False
         self.tried = np.vstack([self.tried, (maximum.column, maximum.row, maximum.scale, maximum.modulus)])
         choices = scene.choices(estimate.east, estimate.north)
-        rough = explore(scene, start_from(scene, maximum, estimate), choices, hopeless=HOPELESS)
+        hopeless, least = (HOPELESS, 0.0) if stands_out(maximum) else UNREMARKABLE
+        rough = explore(scene, start_from(scene, maximum, estimate), choices, hopeless=hopeless)
         if rough is None:
             return False
-        finding: Finding = appraise([rough])
+        finding = appraise([rough])
+        if is_grain(scene, finding.geometry, finding.amplitude, finding.clarity):
+            return False
         if finding.clarity < ISOLATED and finding.score > 1.5 * SIGNIFICANT and split(scene, rough, choices):
             return True
-        finding, beaded = self._along_ridge(finding, choices)
-        if stands(finding) and not beaded:
+        if stands(finding) and finding.clarity > least:
             member = Member(finding, choices, estimate.depth if estimate.depth > 0 else None)
             scene.swap([], [member])
             kept = reconcile(scene, member)

@@ -8,12 +8,13 @@ from dataclasses import replace
 from typing import Callable
 
 from ..fit.appraise import Finding, appraise, clarity
-from ..fit.choose import Choices, choose, race, score
+from ..fit.choose import Choices, best_of, choose, score
 from ..fit.marquardt import Fit, fit
 from ..fit.starts import halves, spanning
 from ..fit.window import layout
+from ..shapes.geometry import Geometry
 from .explore import identify
-from .neighbours import NEIGHBOUR, TOUCHING, alike, closeness, moved, twins, upon
+from .neighbours import NEIGHBOUR, TOUCHING, alike, closeness, moved, twins, upon, within
 from .scene import Member, Scene
 
 SIGNIFICANT = 50.0  # gain in χ². Detection has already kept chance out
@@ -22,6 +23,8 @@ CLEAR_LONG = 1.1  # of a long one, which is tested over more ground
 KEPT = 0.8  # of those thresholds, for a body to stay: a refit under other weights need not score as well
 ISOLATED = 5.0  # clarity from which a body is believed even on a line of anomalies, or on top of a larger body
 SEPARATE = 8.0  # clarity of both, from which two bodies that lie on each other are not one imperfect body
+GRAIN = 0.35  # of an intrusion's anomaly: its magnetization commonly varies by this much,
+DISTINCT_GRAIN = 15.0  # but not in patches that one simple body fits with this clarity
 CANCELLING = 0.6  # two anomalies more anticorrelated than this are one body and a correction to it
 DISTINCT = 0.8  # the score of two touching bodies over that of one, above which they are one
 HALVED = 0.5  # the cost of two bodies over that of the one they replace
@@ -39,6 +42,13 @@ def stands(finding: Finding, share: float = 1.0) -> bool:
     return finding.score > share * SIGNIFICANT and finding.clarity * max(finding.coverage, 0.6) ** 2 > share * least
 
 
+def is_grain(scene: Scene, g: Geometry, amplitude: float, clarity: float = 0.0) -> bool:
+    """Whether an anomaly is only the uneven magnetization, or the sloping wall, of an intrusion in the scene."""
+    return clarity < DISTINCT_GRAIN and any(
+        m.geometry.outline and amplitude < GRAIN * m.finding.amplitude and within(g, m.geometry) for m in scene.members
+    )
+
+
 def _together(scene: Scene, group: Sequence[Member], gentle: bool) -> Fit | None:
     problem = scene.problem([m.geometry for m in group], [m.finding.solid for m in group], gentle=gentle)
     return None if problem is None else fit(problem, [m.finding.hypothesis for m in group], steps=10)
@@ -47,8 +57,9 @@ def _together(scene: Scene, group: Sequence[Member], gentle: bool) -> Fit | None
 def _as_one(scene: Scene, two: Fit, first: Member, thorough: bool) -> Fit:
     """The best single body on the ground of a pair; if `thorough`, of any shape."""
     guesses = [*spanning([h.geometry for h in two.hypotheses]), (first.finding.hypothesis.family, first.geometry)]
-    one = race(two.problem, first.choices, guesses, scene.poll)
-    return choose(two.problem, first.choices, one.hypothesis, scene.poll)[0] if thorough else one
+    choices = first.choices.beside(first.finding.hypothesis)
+    one = best_of(two.problem, choices, guesses, scene.poll)
+    return choose(two.problem, choices, one.hypothesis, scene.poll)[0] if thorough else one
 
 
 def _merge(scene: Scene, pair: list[Member], one: Fit, better: bool) -> Member | None:
@@ -66,7 +77,8 @@ def reconcile(scene: Scene, member: Member) -> Member | None:
     """Merge a body with one that it touches, or drop it, unless they are clearly two. Returns what stands for it."""
     g, own = member.geometry, member.finding
     stronger = [m.geometry for m in scene.members if m.finding.amplitude > own.amplitude]
-    if own.clarity < ISOLATED and not g.long and any(upon(g, other) and not alike(g, other) for other in stronger):
+    detail = own.clarity < ISOLATED and not g.long and any(upon(g, other) and not alike(g, other) for other in stronger)
+    if detail or is_grain(scene, g, own.amplitude, own.clarity):
         scene.swap([member], [])
         return None
     for other in scene.neighbours(member, TOUCHING)[:2]:
@@ -96,6 +108,7 @@ def split(scene: Scene, one: Fit, choices: Choices) -> bool:
     g = one.hypothesis.geometry
     if max(g.length, g.width) < 3 * g.reach:
         return False
+    choices = choices.beside(one.hypothesis)
     two = fit(one.problem, [choices.hypothesis(*guess) for guess in halves(g)], steps=20, rival=HALVED * one.cost)
     a, b = (h.geometry for h in two.hypotheses)
     if two.cost > HALVED * one.cost or closeness(a, b) < TOUCHING / 2 or min(clarity(two, 0), clarity(two, 1)) < CLEAR:
@@ -147,7 +160,8 @@ def join_twins(scene: Scene) -> None:
             if problem is None:
                 continue
             two = fit(problem, [m.finding.hypothesis for m in pair], steps=2)
-            one = min((fit(problem, [member.choices.hypothesis(*guess)], rival=two.cost) for guess in spans), key=score)
+            choices = member.choices.beside(member.finding.hypothesis)
+            one = min((fit(problem, [choices.hypothesis(*guess)], rival=two.cost) for guess in spans), key=score)
             if score(one) < score(two):
                 _merge(scene, pair, one, better=True)
 
@@ -161,8 +175,11 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
             continue
         member.refits += 1
         _refit_with_neighbours(scene, member)
-        before = member.finding
-        finding = identify(scene, before.hypothesis, before.solid, member.choices, [before.solid])
+        before, finding = member.finding, None
+        if not (prune and is_grain(scene, before.geometry, before.amplitude, before.clarity)):
+            finding = identify(
+                scene, before.hypothesis, before.solid, member.choices, [before.solid], before.contenders
+            )
         if prune and (finding is None or not stands(finding, KEPT)):
             scene.unsettle(member)
             scene.swap([member], [])
@@ -170,6 +187,9 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
         member.settled = True
         if finding is not None:
             scene.update(member, finding)
+            if finding.geometry.outline and not before.geometry.outline:
+                for other in scene.members:  # what was found on it may be part of it
+                    other.settled = other.settled and not within(other.geometry, finding.geometry)
             member.settled = finding.hypothesis.family == before.hypothesis.family and not moved(
                 before.geometry, finding.geometry, STILL
             )

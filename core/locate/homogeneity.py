@@ -19,11 +19,10 @@ from scipy import fft
 
 from ..survey.mesh import Mesh
 from ..survey.resample import block_mean, cut
-from ..wavelets.maxima2d import WAVELET, stride_for
+from ..wavelets.maxima2d import HALF, WAVELET, stride_for
 from ..wavelets.prepare import fill_gaps, remove_plane
 from ..wavelets.spectrum2d import Spectrum
 
-HALF = 20  # nodes from a patch's centre to its side: five to ten scales
 PADDING = 12  # nodes, which makes the FFT 64 × 64
 ALONG = 1e-3  # damping on position: along the strike of a long body, homogeneity says nothing
 

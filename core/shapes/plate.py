@@ -28,7 +28,7 @@ PLATE = Shape(
     varies=(*SIDES, STRIKE),
     ordinary=(2.0, 2.0, 0.2),
     like=_like,
-    starts=lambda hint: [broad(hint.at)] * (hint.N >= BROAD),
+    starts=lambda hint: [broad(hint.at)] if hint.N >= BROAD else [],
     typical={LENGTH: (3.0, 1.2), WIDTH: (2.5, 1.0), HEIGHT: (0.2, 1.0)},
     proportions=((LENGTH, HEIGHT, SLENDER), (WIDTH, HEIGHT, SLENDER)),
     thin=(HEIGHT,),

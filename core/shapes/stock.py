@@ -10,7 +10,7 @@ import numpy as np
 from .geometry import FIRST_LOBE, HEIGHT, LENGTH, SIDES, STRIKE, WIDTH, Coordinate, Geometry, harmonics
 from .shape import ENDLESS, NT_PER_AMPERE, SLENDER, Shape, circle
 
-WIDE = 1.2  # depths: the outline of a narrower body hardly shows
+WIDE = 0.8  # depths of the box that fits it, which is too deep: the outline of a narrower body hardly shows
 SIDE = 0.8  # depths between corners, at which a wall's field no longer shows them
 CORNERS = (24, 96)  # the fewest and the most
 LOBE = 2.5  # depths along the rim: a shorter lobe has a twelfth of the effect of a long one

@@ -18,7 +18,10 @@ WAVELET = WAVELETS["farshad-sailhac"]
 SMALLEST = math.sqrt(2)  # cells. It still answers to a source one cell deep; smaller ones answer to the gridder
 FINEST = 2.0  # lattice steps: a scale is computed on the coarsest lattice where it is still this large
 THRESHOLD = 5.5  # standard deviations, over three components: Gaussian noise passes it once in a million places
+AROUND = 6.0  # scales, which is about the reach of a fit's weights
+HALF = 20  # nodes to each side, over which the texture of the ground is measured: five to ten scales
 QUARTILE = 0.3186  # of |x| for a standard normal. Anomalies may fill half a map, so a median would measure them
+_RADII = np.hypot(*np.ogrid[-HALF:HALF, -HALF:HALF])
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,21 @@ class Maximum:
     scale: float  # cells
     modulus: float  # with a gain that ignores scale, so roughly in proportion to the anomaly
     contrast: float  # in standard deviations of the noise at this scale
+    typical: float = 0.0  # the median modulus around it
+    highest: float = 0.0  # and the largest one within `AROUND`
 
 
 def stride_for(scale: float) -> int:
     """The spacing, in cells, of the lattice on which a scale is computed."""
     return 2 ** max(int(math.log2(scale / FINEST) + 1e-9), 0)
+
+
+def surroundings(modulus: np.ndarray, scale: float) -> tuple[float, float]:
+    """The `typical` and `highest` modulus about node (HALF, HALF), for a scale in nodes. Gaps are NaN."""
+    valid = modulus == modulus
+    values = modulus[valid]
+    highest = modulus[valid & (AROUND * scale >= _RADII)].max(initial=0.0)
+    return float(np.partition(values, values.size // 2)[values.size // 2]), float(highest)
 
 
 def find_maxima(
@@ -70,11 +83,12 @@ def find_maxima(
             & (contrast > THRESHOLD)
             & (power >= ndimage.maximum_filter(power, 2 * math.ceil(scale / stride) + 1))
         )
-        offset = (stride - 1) / 2
-        found += [
-            Maximum(
-                c * stride + offset, r * stride + offset, float(scale), math.sqrt(power[r, c]), float(contrast[r, c])
-            )
-            for r, c in np.argwhere(peaks).tolist()
-        ]
+        offset, modulus = (
+            (stride - 1) / 2,
+            np.pad(np.where(inside, np.sqrt(power), np.nan), HALF, constant_values=np.nan),
+        )
+        for r, c in np.argwhere(peaks).tolist():
+            around = surroundings(modulus[r : r + 2 * HALF, c : c + 2 * HALF], scale / stride)
+            place = c * stride + offset, r * stride + offset, float(scale)
+            found.append(Maximum(*place, math.sqrt(power[r, c]), float(contrast[r, c]), *around))
     return sorted(found, key=lambda maximum: -maximum.modulus)
