@@ -21,6 +21,7 @@ SEXAGESIMAL = re.compile(
     r"(?:[°ºod:.\s]+(\d\d?(?:[.,]\d+(?![.\d]))?)(?:['′m:.\s]+(\d\d?(?:[.,]\d+)?))?)?[°ºo'′\"″\s]*([NSEW]?)"
 )
 NEGATIVE = {"lon": {"w", "west", "oeste"}, "lat": {"s", "south", "sul", "sur"}}  # in a column's name or unit
+HEMISPHERE = re.compile(r"^(ns|ew|field)|hem|ref|lat|lon")  # a column of them; another may give the line's heading
 LETTERS = {"lon": "EW", "lat": "NS"}
 RANGE = {"lon": 360.0, "lat": 90.0}
 
@@ -35,7 +36,8 @@ def named_pair(table: Table, geographic: bool) -> Pair | None:
         return pair
     if pair := _with_roles(list(described), "lon", "lat"):
         return described[pair[0]], described[pair[1]]
-    pair = _with_roles(table.names, "x", "y")
+    unnamed = ("field_1", "field_2") if table.names[:2] == ["field_1", "field_2"] else None
+    pair = _with_roles(table.names, "x", "y") or unnamed
     if pair and any(map(LATITUDE_FIRST.search, table.comments)) and _may_be_degrees(table, pair[::-1]):
         return pair[::-1]
     return _with_roles(angular, "x", "y")
@@ -88,6 +90,7 @@ def _signed(table: Table, name: str, axis: str) -> np.ndarray:
         values = np.degrees(values)
     letters = _hemispheres(table, name, axis)
     if letters is not None:
+        table.warn(f"Column “{name}” takes its sign from the letters of the hemispheres beside it.")
         return np.where(letters == LETTERS[axis][1], -np.abs(values), values)
     said = {*names.words(name), *names.words(table.unit(name))}
     either = set(LETTERS[axis].lower()) <= said  # "Latitude (N/S)"
@@ -102,7 +105,11 @@ def _hemispheres(table: Table, name: str, axis: str) -> np.ndarray | None:
     at = table.names.index(name)
     for other in (*table.names[at + 1 : at + 3], *table.names[max(at - 1, 0) : at]):
         cells = (cell.upper() for cell in table.cells(other))
-        if all(cell in ("", *LETTERS[axis]) for cell in cells) and any(table.cells(other)):
+        if (
+            HEMISPHERE.search(names.fold(other))
+            and all(cell in ("", *LETTERS[axis]) for cell in cells)
+            and any(table.cells(other))
+        ):
             return np.array([cell.upper() for cell in table.cells(other)])
     return None
 

@@ -31,34 +31,12 @@ ROLES = {
     ),
     "valid": ("magvalid", "maglock", "lock", "locked", "datavalid", "valid"),  # 1 or 0, from the magnetometer
     "sensor": ("sensor", "sensorid", "probe", "sonde", "daudo"),
-    "value": (
-        *("tfa", "totalfieldanomaly", "magneticanomaly", "maganomaly", "anomaly", "residual", "rmi", "magres", "δt"),
-        *(
-            "deltat",
-            "dt",
-            "dithuong",
-            "dithuongtu",
-            "anomalia",
-            "magfinal",
-            "finalmag",
-            "maglev",
-            "maglevel",
-            "magmlev",
-        ),
-        *("levmag", "tmifinal", "tmilev", "magigrf", "tmi", "totalmagneticintensity", "totalmagneticfield"),
-        *(
-            "totalfield",
-            "magcorr",
-            "magcor",
-            "corrmag",
-            "magcomp",
-            "compmag",
-            "mag",
-            "magnetics",
-            "magneticfield",
-            "tf",
-        ),
-        *("tutruong", "campototal", "nt", "magraw", "rawmag", "value", "reading", "field"),
+    "value": (  # the most processed first
+        *("tfa", "totalfieldanomaly", "magneticanomaly", "maganomaly", "anomaly", "rmi", "magres", "δt", "deltat"),
+        *("dithuong", "dithuongtu", "anomalia", "magfinal", "finalmag", "tmifinal", "magmlev", "maglev", "maglevel"),
+        *("levmag", "tmilev", "magigrf", "tmi", "totalmagneticintensity", "totalmagneticfield", "totalfield"),
+        *("magcorr", "magcor", "corrmag", "magcomp", "compmag", "mag", "magnetics", "magneticfield", "tf", "tutruong"),
+        *("campototal", "nt", "magraw", "rawmag", "residual", "value"),
     ),
     "altitude": (  # the sensor's elevation
         *(

@@ -100,12 +100,14 @@ def plateaus(values: np.ndarray, step: float) -> np.ndarray:
 def rim_of(patches: list[np.ndarray], value: float) -> tuple[float, float]:
     """The usual jump from a value to its other neighbours, and the usual slope beyond them. NaN if it has none."""
     jumps, slopes = [], []
-    for view in (view for patch in patches for view in _both_ways(patch)):
-        row, column = np.nonzero((view[:, :-2] == value) & (view[:, 1:-1] != value))
-        beside, beyond = view[row, column + 1], view[row, column + 2]
-        known = (beyond != value) & ~np.isnan(beside + beyond)
-        jumps.append(np.abs(beside - value)[known])
-        slopes.append(np.abs(beyond - beside)[known])
+    for patch in patches:
+        for view, (row, column) in zip(_axes(patch), _places(patch == value)):
+            for way in (1, -1):
+                inside = (column + 2 * way >= 0) & (column + 2 * way < view.shape[1])
+                beside, beyond = (view[row[inside], column[inside] + way * offset] for offset in (1, 2))
+                known = (beside != value) & (beyond != value) & ~np.isnan(beside + beyond)
+                jumps.append(np.abs(beside - value)[known])
+                slopes.append(np.abs(beyond - beside)[known])
     jump, slope = np.concatenate(jumps), np.concatenate(slopes)
     return (float(np.median(jump)), float(np.median(slope))) if jump.size else (np.nan, np.nan)
 
@@ -170,6 +172,12 @@ def _in_a_row(rows: np.ndarray, gap: float) -> np.ndarray:
 def _axes(array: np.ndarray) -> list[np.ndarray]:
     """Views whose rows run along each axis in turn."""
     return [array[None]] if array.ndim == 1 else [array, array.T]
+
+
+def _places(mask: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The rows and columns of a mask's cells in each of its `_axes`."""
+    row, column = np.divmod(np.flatnonzero(mask), mask.shape[-1])
+    return [(row, column), (column, row)]
 
 
 def _both_ways(array: np.ndarray) -> Iterator[np.ndarray]:

@@ -20,7 +20,10 @@ IMPLAUSIBLE = -99999  # from here down a dummy need only lie below all the rest;
 
 def customary_dummies(levels: np.ndarray, customary: np.ndarray = CUSTOMARY) -> np.ndarray:
     """Those of the sorted, distinct `levels` that are huge, or are customary and stand apart from the real ones."""
-    huge, suspect = np.abs(levels) >= HUGE, np.isin(levels, customary)
+    huge, suspect = np.abs(levels) >= HUGE, np.zeros(levels.size, bool)
+    if levels.size:
+        at = np.searchsorted(levels, customary).clip(max=levels.size - 1)
+        suspect[at[levels[at] == customary]] = True
     real = levels[~huge & ~suspect]
     if real.size:
         span = real[-1] - real[0]

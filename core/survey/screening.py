@@ -88,11 +88,8 @@ def take_census(patches: list[np.ndarray], customary: np.ndarray = CUSTOMARY, *,
     dummies = customary_dummies(levels, customary).tolist()
     if not magnetic:
         return Screen(tuple(dummies))
-    real, lowest = ~np.isin(levels, dummies), -math.inf
-    if (weights := np.cumsum(counts * (real & (levels != 0)))).any():
-        quartile, median = levels[np.searchsorted(weights, weights[-1] * np.array([0.25, 0.5]))]
-        if MAIN_FIELD[0] < quartile and median < MAIN_FIELD[1]:
-            lowest = DROPOUT * float(median)
+    real = ~np.isin(levels, dummies)
+    lowest = _lowest(levels[real], counts[real])
     real &= levels >= lowest
     levels, counts = levels[real], counts[real]
     patches = [np.where((np.abs(p) < HUGE) & (p >= lowest) & ~_among(p, dummies), p, np.nan) for p in patches]
@@ -106,6 +103,20 @@ def take_census(patches: list[np.ndarray], customary: np.ndarray = CUSTOMARY, *,
         )
         texture = cliffs.texture_of(patches, levels)
     return Screen((*dummies, *repeated), lowest, _limits(patches, levels, counts, texture.step), texture)
+
+
+def _lowest(levels: np.ndarray, counts: np.ndarray) -> float:
+    """The value under which a reading lacks the main field, whether or not that has since been subtracted from all."""
+    weights = np.cumsum(counts * (levels != 0))
+    if not weights.any():
+        return -math.inf
+    quartile, median = levels[np.searchsorted(weights, weights[-1] * np.array([0.25, 0.5]))]
+    if MAIN_FIELD[0] < quartile and median < MAIN_FIELD[1]:
+        return DROPOUT * float(median)
+    above = levels[1:][(np.diff(levels) > MAIN_FIELD[0]) & (levels[1:] <= median)]
+    if above.size and levels[-1] - above[-1] < MAIN_FIELD[0]:
+        return float(above[-1]) - MAIN_FIELD[0]
+    return -math.inf
 
 
 def _repeated_dummies(patches: list[np.ndarray], levels: np.ndarray, counts: np.ndarray, step: float) -> list[float]:
@@ -196,11 +207,20 @@ def without_spikes(values: np.ndarray) -> np.ndarray:
     return np.where(cliffs.excursions(values, np.zeros(values.shape, bool), texture)[0], np.nan, values)
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What is known of a grid's screening. It may be kept for another reading of the same cells."""
+
+    screen: Screen
+    gaps: dict[int, bytes] = field(default_factory=dict)  # by block, packed
+    tallies: dict[int, Tally] = field(default_factory=dict)
+
+
 class ScreenedCells:
     """A grid that reads like an array, with NaN for all that is no measurement, whatever the window.
 
-    Each block is screened when it is first read, and only its gaps are kept, packed. `done` hears of the tally once
-    every block has been. `read` gives a window as a new array, with NaN in the declared gaps.
+    Each block is screened when it is first read, and only its gaps are kept. `done` hears of the tally once every
+    block has been. `read` gives a window as a new array, with NaN in the declared gaps.
     """
 
     def __init__(
@@ -211,19 +231,24 @@ class ScreenedCells:
         *,
         customary: np.ndarray = SINGLE,
         magnetic: bool = True,
+        findings: Findings | None = None,
         poll: Callable[[], None] = lambda: None,
     ) -> None:
-        self.read, self.shape, self.done, self.tally = read, shape, done, Tally()
-        self.blocks = blocks(shape, BLOCK)
+        self.read, self.shape, self.blocks = read, shape, blocks(shape, BLOCK)
+        self._done: Callable[[Tally], None] | None = done
         self._bounds = np.array([[(span.start, span.stop) for span in block] for block in self.blocks])
-        self._gaps: dict[int, bytes] = {}
         self._customary, self._magnetic = customary, magnetic
         patches = []
-        for window in census_windows(shape):
+        for window in () if findings else census_windows(shape):
             poll()
             patches.append(read(*window))
-        self.screen = take_census(patches, customary, magnetic=magnetic)
-        self._sampled = len(patches) > 1
+        self.findings = findings or Findings(take_census(patches, customary, magnetic=magnetic))
+
+    @property
+    def tally(self) -> Tally:
+        """Of the blocks that have been read."""
+        each = list(self.findings.tallies.values())
+        return Tally(sum((one.counts for one in each), Counter()), set().union(*(one.dummies for one in each)))
 
     def __getitem__(self, window: Block) -> np.ndarray:
         wanted = np.array([span.indices(size)[:2] for span, size in zip(window, self.shape)])
@@ -235,30 +260,31 @@ class ScreenedCells:
                 gaps = np.unpackbits(np.frombuffer(zlib.decompress(packed), np.uint8), count=size.prod()).reshape(size)
                 here, there = (tuple(map(slice, first[index] - at, last[index] - at)) for at in (wanted[:, 0], corner))
                 values[here][gaps[there].view(bool)] = np.nan
+        if self._done and len(self.findings.gaps) == len(self.blocks):
+            self._done(self.tally)
+            self._done = None
         return values
 
     def _screened(self, index: int) -> bytes:
-        if index not in self._gaps:
+        if index not in self.findings.gaps:
             block, margin = self.blocks[index], cliffs.REACH * self._magnetic
             outer = [slice(max(s.start - margin, 0), min(s.stop + margin, n)) for s, n in zip(block, self.shape)]
             inner = tuple(slice(s.start - o.start, s.stop - o.start) for s, o in zip(block, outer))
             values = self.read(*outer)
             kinds = self._screen_for(values).kinds(values)[inner]
-            self.tally.note(kinds, values[inner])
-            self._gaps[index] = zlib.compress(np.packbits(kinds).tobytes(), 1) if kinds.any() else b""
-            if len(self._gaps) == len(self.blocks):
-                self.done(self.tally)
-        return self._gaps[index]
+            tally = Tally()
+            tally.note(kinds, values[inner])
+            self.findings.tallies[index] = tally
+            self.findings.gaps[index] = zlib.compress(np.packbits(kinds).tobytes(), 1) if kinds.any() else b""
+        return self.findings.gaps[index]
 
     def _screen_for(self, values: np.ndarray) -> Screen:
         """The screen, with any customary dummy at the ends of a block's range that the census missed."""
-        if not self._sampled:
-            return self.screen
-        ends = [reduce.reduce(values, axis=None) for reduce in (np.fmin, np.fmax)]
-        if not np.isin(ends, np.setdiff1d(self._customary, self.screen.dummies)).any():
-            return self.screen
+        screen, ends = self.findings.screen, [way.reduce(values, axis=None) for way in (np.fmin, np.fmax)]
+        if math.prod(self.shape) <= SAMPLE or not np.isin(ends, np.setdiff1d(self._customary, screen.dummies)).any():
+            return screen
         missed = customary_dummies(np.unique(values[np.abs(values) < HUGE]), self._customary).tolist()
-        return replace(self.screen, dummies=(*self.screen.dummies, *missed))
+        return replace(screen, dummies=(*screen.dummies, *missed))
 
 
 def census_windows(shape: tuple[int, int]) -> list[Block]:

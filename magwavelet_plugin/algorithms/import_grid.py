@@ -149,14 +149,8 @@ def _raster(run: Run, path: Path) -> _Import:
     raster = open_raster(source, transform_context=context, warn=run.warn, poll=run.poll, magnetic=False)
     frame = raster.frame
     pieces = ((*block, raster.grid.read(*block)) for block in blocks(frame.shape, READ))
-    return _Import(
-        frame.shape,
-        frame.transform,
-        frame.crs,
-        pieces,
-        dataset.GetRasterBand(1).DataType != gdal.GDT_Float32,
-        raster.quantity.unit,
-    )
+    double = dataset.GetRasterBand(1).DataType != gdal.GDT_Float32 or dataset.GetDriver().ShortName == "GXF"
+    return _Import(frame.shape, frame.transform, frame.crs, pieces, double, raster.quantity.unit)
 
 
 def _points(run: Run, path: Path) -> _Import:

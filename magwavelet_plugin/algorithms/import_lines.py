@@ -102,7 +102,7 @@ class ImportLines(Algorithm):
             sink.add_features(features)
         message = tr("Points: {points}. Lines: {lines}. Columns: {names}.")
         run.info(message.format(points=placed.sum(), lines=len(labels), names=table.listing()))
-        run.present("OUTPUT", Look.PLAIN, path.name.partition(".")[0])
+        run.present("OUTPUT", Look.READINGS, path.name.partition(".")[0])
 
 
 def _lines(run: Run, survey: Survey, places: Places, placed: np.ndarray) -> tuple[list[str], str | None]:

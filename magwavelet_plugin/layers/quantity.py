@@ -16,7 +16,9 @@ Warn = Callable[[str], None]
 
 HIGHEST_INDEX = 3.4  # a sphere's 3 and the error of a measured index; a derivative adds 1
 POLAR = 80.0  # degrees of inclination, from which a main field is the pole's
-MIRRORED = 25.0  # degrees: a magnetization this near a direction may be that direction
+LOW = 30.0  # and up to which a grid is reduced to the equator
+MIRRORED = 35.0  # degrees from the mirror image: a fit to a reduced grid trades some of the angle for its shape
+REMANENT = 20.0  # degrees from the main field, under which a magnetization says nothing
 LEADING = 10  # strongest sources, which are the ones that speak for a grid
 
 
@@ -76,10 +78,8 @@ def warn_of_results(
         message = tr("By its name, “{evidence}” is reduced to the pole or the equator.")
         warn(message.format(evidence=quantity.evidence) + " " + remedy)
         return
-    mirrors = (
-        unit_vector(field.inclination, field.declination + 180),
-        unit_vector(-field.inclination, field.declination),
-    )
+    mirrors = [unit_vector(field.inclination, field.declination + 180)]
+    mirrors += [unit_vector(-field.inclination, field.declination)] * (abs(field.inclination) <= LOW)
     if any(_most(leading, [_points_along(source, mirror) for source in leading]) for mirror in mirrors):
         message = tr(
             "The strongest anomalies lack the skew that this main field gives. Either their bodies are remanent, or "
@@ -93,7 +93,8 @@ def _points_along(source: Source, direction: np.ndarray) -> bool | None:
     if source.mag_inc is None or source.mag_dec is None:
         return None
     away = angle_between(unit_vector(source.mag_inc, source.mag_dec), direction)
-    return away < min(MIRRORED, (source.rem_angle or 0.0) / 2)
+    remanence = source.rem_angle or 0.0
+    return remanence > REMANENT and away < min(MIRRORED, 0.75 * remanence)
 
 
 def _most(sources: Sequence[Source], votes: Sequence[object]) -> bool:

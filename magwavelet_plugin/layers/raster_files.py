@@ -50,6 +50,14 @@ def damaged(name: str, reason: str) -> InputError:
     return InputError(message.format(name=name, reason=reason.strip().rstrip(".")))
 
 
+def fingerprint(dataset: gdal.Dataset) -> list[tuple[int, int, int]]:
+    """Numbers that change when a dataset's files do. Empty where it has none, or may change beside them."""
+    files = dataset.GetFileList() or ()
+    if dataset.GetDriver().ShortName in ("GPKG", "VRT") or not all(map(os.path.isfile, files)):
+        return []
+    return [(status.st_ino, status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]
+
+
 def metadata_of(dataset: gdal.Dataset, band: int) -> dict[str, str]:
     """The metadata items of a dataset and of one band, whose own win."""
     return {**(dataset.GetMetadata() or {}), **(dataset.GetRasterBand(band).GetMetadata() or {})}

@@ -26,17 +26,20 @@ from ...core.formats.units import Quantity
 from ...core.survey.blocks import READ, blocks
 from ...core.survey.dummies import SINGLE
 from ...core.survey.grid import Grid
-from ...core.survey.screening import HUGE, ScreenedCells, census_windows
+from ...core.survey.screening import HUGE, Findings, ScreenedCells, census_windows
 from ..i18n import tr
 from .destination import quiet_gdal
 from .frame import Frame
 from .quantity import factor_to_nanoteslas
-from .raster_files import damaged, metadata_of, open_file, quantity_in
+from .raster_files import damaged, fingerprint, metadata_of, open_file, quantity_in
 from .screening import report
 
 CACHE = 64 << 20  # bytes of a raster's blocks that GDAL may keep; left alone it takes a twentieth of all memory
 AT_ONCE = 1 << 22  # cells that are screened on opening, in under a second; a larger grid is screened as it is read
+KEPT = 4  # rasters whose screening is remembered, since the dock opens its grid again for every line
 COLOURS = (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand, gdal.GCI_PaletteIndex, gdal.GCI_AlphaBand)
+
+_findings: dict[str, Findings] = {}
 
 
 @dataclass(frozen=True)
@@ -112,14 +115,21 @@ def open_raster(
         windows = census_windows(frame.shape)
         sample = np.concatenate([cells[window].ravel()[::7] for window in windows[:: len(windows) // 9 + 1]])
         cells.factor = factor_to_nanoteslas(quantity, source.name, sample, warn)
+    files = fingerprint(dataset)
+    key = repr((files, source.uri, source.gaps, source.undeclared, band, rows, columns, magnetic, cells.factor))
     screened = ScreenedCells(
         cells.read,
         frame.shape,
         partial(report, warn=warn),
         customary=cells.scaled(SINGLE),
         magnetic=magnetic,
+        findings=_findings.get(key),
         poll=poll,
     )
+    if files:
+        _findings[key] = screened.findings
+        for old in list(_findings)[:-KEPT]:
+            _findings.pop(old, None)
     grid, filled = Grid(screened, frame.mesh), False
     for block in blocks(frame.shape, READ):
         if not filled or frame.shape[0] * frame.shape[1] <= AT_ONCE:

@@ -169,6 +169,10 @@ def test_every_way_to_write_one_place(text, read):
     assert np.ravel(longitude_latitude(table, named_pair(table, True))) == pytest.approx([-43.25, -22.505])
 
 
+def test_a_heading_is_no_hemisphere(read):
+    assert longitude_latitude(read("lon,lat,heading,t\n15,47,S,1\n"), ("lon", "lat"))[1] == 47
+
+
 def test_a_gem_dump_on_a_local_grid_is_not_in_degrees(read):
     assert named_pair(read("/Gem Systems GSM-19W\n/X Y nT\n10 12.5 48000\n10 15 48001\n"), True) is None
 
@@ -203,7 +207,7 @@ def test_stated_lengths_go_into_the_unit_of_the_crs(head, unit, value, read):
     ],
 )
 def test_usual_column_names(role, columns):
-    others = ["FLIGHT", "line_type", "IGRF", "DIURNAL", "V_EAST", "Mag_lock", "sd_nT", "N_VAL"]
+    others = ["FLIGHT", "line_type", "IGRF", "DIURNAL", "V_EAST", "Mag_lock", "sd_nT", "N_VAL", "field_1"]
     assert [with_role([*others, name], role) for name in columns.split()] == columns.split()
 
 

@@ -71,6 +71,11 @@ def test_spikes_anywhere(clean, at):
     assert_gaps(values, values != clean)
 
 
+def test_dropouts_from_which_the_main_field_was_subtracted():
+    faults = (X > 20) & (X < 60)
+    assert_gaps(np.where(faults, -48500 - X / 100, LINE), faults)
+
+
 def test_a_stuck_sensor():
     values = LINE.copy()
     values[85:97] = values[85]

@@ -37,6 +37,14 @@ def test_an_undeclared_dummy_after_reprojection(method, level, dummy, cell, tmp_
     assert np.isfinite(values).sum() > 0.82 * np.isfinite(truth).sum()
 
 
+def test_a_grid_is_counted_at_every_opening_and_screened_again_once_it_changes(tmp_path):
+    for gaps in (CORNER, CORNER[::-1] & (EAST > 3)):
+        path = write_raster(tmp_path / "a.tif", np.where(gaps, -99999, FIELD), PLACE, UTM)
+        for values, said in (opened(path), opened(path)):
+            np.testing.assert_array_equal(np.isnan(values), gaps)
+            assert said.endswith(f"gaps: {gaps.sum()}.")
+
+
 def test_a_float_alpha_band_masks(tmp_path):
     path = write_raster(tmp_path / "a.tif", np.array([FIELD, 255.0 * ~CORNER], "f4"), PLACE, UTM)
     dataset = gdal.Open(path, gdal.GA_Update)
