@@ -13,7 +13,8 @@ from ..fit.window import margin_of
 from ..parallel.blas import one_thread
 from ..parallel.jobs import run
 from ..progress import Progress, Steady, part
-from ..shapes.solid import Geometry, Solid, Survey
+from ..shapes.ribbons import Ribbons
+from ..shapes.solid import Geometry, Survey
 from ..source import Settings, Source
 from ..survey.field import MainField, MainFieldMap
 from ..survey.grid import Grid
@@ -26,13 +27,14 @@ from .scene import Member, Scene
 from .settle import reconcile, settle
 from .tiles import Level, Nearby, Tile, require_data
 from .trace import Trace
+from .trace_body import ribbons
 from .trace_contest import part_of, search_with_traces
 from .trace_describe import describe_trace, with_stretches
 from .trace_seams import own_parts, whole_traces
+from .trace_search import take_out
 from .trace_sections import covers
 
 REACH = 6.0  # scales beyond a tile's core, within which a maximum may belong to a body that matters to it
-FADED = 5.0  # depths from a piece of a trace, beyond which its field is smooth enough to pass for the regional
 SEAM_PASSES = 4  # each joins pairs, so a dyke may cross sixteen tiles
 SHARE = 0.85  # of the remaining time that a level's tiles take, when seams and a coarser level follow
 
@@ -72,22 +74,28 @@ def interpret_level(level: Level, executor: Executor | None = None, progress: Pr
     everything: list[Found] = []
     lines: list[Trace] = []
     traced: list[Source] = []
+    pieces = ribbons(lines, level.survey, settings)
     while True:
         cores, left = level.cores(), 1 - start
         end = 1.0 if level.whole else start + SHARE * left
-        results = run(_search_tile, map(level.tile, cores), len(cores), executor, part(report, start, end))
+        results = run(
+            _search_tile,
+            ((t, pieces.near(t.survey.mesh)) for t in map(level.tile, cores)),
+            len(cores),
+            executor,
+            part(report, start, end),
+        )
         if not level.coarse:
             require_data(sum(cells for cells, _, _ in results))
         found = _owners([replace(f, origin=i) for i, (_, some, _) in enumerate(results) for f in some])
         cell = level.grid.mesh.cell
         traces = whole_traces([t for _, _, some in results for t in some], lines, cell)
         found = [f for f in found if not any(part_of(f.member, t, cell) for t in traces)]
-        sources = []
         for trace in traces:
             report.poll()
-            sources.append(describe_trace(trace, level.survey, settings))
-        pieces = level.survey.solids(source.body for source in sources if source.body)
-        lines, traced = lines + traces, traced + sources
+            traced.append(describe_trace(trace, level.survey, settings))
+        lines += traces
+        pieces = Ribbons(*map(np.concatenate, zip(pieces, ribbons(traces, level.survey, settings))))
         start = end + (1 - end) / 3
         found = _join_seams(level, found, pieces, executor, Steady(part(report, end, start)))
         repeats = {b for a, b in _touching(everything + found) if a < len(everything) <= b}
@@ -95,7 +103,7 @@ def interpret_level(level: Level, executor: Executor | None = None, progress: Pr
         everything += found
         if level.last:
             break
-        level = level.coarser([f.member.finding.solid for f in found] + pieces, report.poll)
+        level = level.coarser([f.member.finding.solid for f in found], report.poll)
     report(1)
     return select([f.source for f in _without_roots(everything)] + traced, settings)
 
@@ -115,13 +123,15 @@ def _without_roots(found: list[Found]) -> list[Found]:
     ]
 
 
-def _search_tile(tile: Tile, progress: Progress = None) -> tuple[int, list[Found], list[Trace]]:
+def _search_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[int, list[Found], list[Trace]]:
     """The number of filled cells in a tile's core, and the bodies and traces that reach into it."""
+    tile, finer = job
     cells = int(np.isfinite(tile.values[tile.core]).sum())
     if not cells:
         return 0, [], []
     report = Steady(progress)
     scene = Scene.of(tile, report.poll)
+    take_out(scene, finer)
 
     def wanted(maximum: Maximum) -> bool:
         return tile.outside(maximum.column, maximum.row) <= REACH * maximum.scale
@@ -163,7 +173,7 @@ def _owners(found: list[Found]) -> list[Found]:
 
 
 def _join_seams(
-    level: Level, found: list[Found], pieces: list[Solid], executor: Executor | None, report: Steady
+    level: Level, found: list[Found], pieces: Ribbons, executor: Executor | None, report: Steady
 ) -> list[Found]:
     """Refit each pair that touches across a seam, on ground that holds both, as one body if that will do."""
     apart: set[frozenset[Found]] = set()
@@ -195,23 +205,21 @@ def _join_seams(
 
 
 def _seam(
-    level: Level, pair: list[Found], others: Nearby, skip: tuple[int, int], pieces: list[Solid], report: Steady
-) -> tuple[Tile, list[Member]]:
+    level: Level, pair: list[Found], others: Nearby, skip: tuple[int, int], pieces: Ribbons, report: Steady
+) -> tuple[Tile, Ribbons, list[Member]]:
     geometries = [f.geometry for f in pair]
     tile = level.tile(level.around(geometries, [1.5 * margin_of(g, level.grid.mesh.cell) for g in geometries]), halo=8)
     mesh = tile.survey.mesh
-    places = np.array([piece.geometry[:4] for piece in pieces]).reshape(-1, 4).T
-    half = np.divide(mesh.shape[::-1], 2)[:, None]
-    near = (np.abs(mesh.index(*places[:2]) - half) - half).max(axis=0) * mesh.cell < FADED * places[2] + places[3]
-    tile = tile.less(others.reaching(mesh, skip) + [pieces[i] for i in np.flatnonzero(near)], report.poll)
-    return tile, sorted((replace(f.member) for f in pair), key=lambda m: -m.finding.score)
+    tile = tile.less(others.reaching(mesh, skip), report.poll)
+    return tile, pieces.near(mesh), sorted((replace(f.member) for f in pair), key=lambda m: -m.finding.score)
 
 
-def _join(job: tuple[Tile, list[Member]], progress: Progress = None) -> Found | None:
+def _join(job: tuple[Tile, Ribbons, list[Member]], progress: Progress = None) -> Found | None:
     """The one body that replaces a pair, or None if they are two."""
-    tile, pair = job
+    tile, pieces, pair = job
     report = Steady(progress)
     scene = Scene.of(tile, report.poll)
+    take_out(scene, pieces)
     scene.swap([], pair)
     reconcile(scene, pair[1])
     if len(scene.members) > 1:

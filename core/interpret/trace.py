@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from ..fit.section import Kind
 from ..locate.ridges import Ridge, tangents
-from ..shapes.ribbons import Ribbons
 
 # What a trace may be in section, with the log of its odds. A width also takes up the blur of gridding.
 FORMS, ODDS = zip(
@@ -147,20 +146,3 @@ class Trace:
 def forms_of(shapes: Collection[str]) -> np.ndarray:
     """Which of `FORMS` these shapes allow."""
     return np.flatnonzero([SHAPES[index] in shapes for index in INDICES])
-
-
-def ribbons(traces: Sequence[Trace], field: np.ndarray) -> Ribbons:
-    """A piece for each node."""
-    columns = [
-        (
-            t.bounds()[:-1],
-            t.bounds()[1:],
-            np.full(t.at.size, t.index),
-            t.depth,
-            t.width * t.depth,
-            HEIGHTS[t.index] * t.depth,
-            t.amounts(field),
-        )
-        for t in traces
-    ]
-    return Ribbons(*(np.concatenate(column) for column in zip(*columns)))

@@ -1,28 +1,31 @@
-"""From a trace to a bent body: straight parts, end to end, whose fields are exact."""
+"""From a trace to rock: its dip and magnetization, its quick field, and a bent body whose field is exact."""
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..locate.ridges import xy
 from ..shapes.body import Body
-from ..shapes.solid import GRAZING, Survey
+from ..shapes.ribbons import Ribbons
+from ..shapes.solid import Site, Survey
 from ..source import Settings
 from ..survey.field import angles
 from .trace import HEIGHTS, SHAPES, Trace
 from .trace_fit import along
 
 # What one straight part may leave out: sideways and vertically, in depths, and of the magnetization.
-ASTRAY, UNEVEN, VARIES = 0.08, 0.05, 0.15
+ASTRAY, UNEVEN, VARIES = 0.1, 0.06, 0.2
 FLATTEST = 35.0  # degrees of dip: a section that would need less is remanent instead
 STEADY = 0.85  # mean cosine of the sections' phases about their own mean, below which they say nothing of a dip
 IN_SECTION = 0.3  # of the main field: with less across the strike, a phase is mostly noise
 DIP_SMOOTH = 5.0  # nodes
 UNSEEN = 0.15  # damps the part of an induced magnetization that runs along the strike, which a section cannot show
+ALIKE_SITES = 16  # places in a row that share one scale, north and main field
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +33,21 @@ class Attitude:
     """A section fixes only the difference between the dip and the magnetization's direction in it."""
 
     polarity: int  # 1 along the main field, −1 against it, 0 where neither would give a plausible dip
-    dips: np.ndarray  # degrees toward the right of the strike, at each node, if the polarity is known
+    dips: np.ndarray  # degrees toward the right of the strike, at each node; 90 unless the polarity is known
+    lengthwise: np.ndarray  # the magnetization along the strike, over that in section
 
 
 def attitude(trace: Trace, field: np.ndarray, settings: Settings) -> Attitude:
-    own = trace.in_section(field)
+    own, upright = trace.in_section(field), np.full(trace.at.size, 90.0)
     phase, weight = np.exp(1j * np.angle(trace.amounts(field) * own.conj())), np.abs(own) ** 2 + 1e-9
     mean = phase @ weight / weight.sum()
     polarity = 1 if mean.real > 0 else -1
     plausible = abs(math.degrees(cmath.phase(polarity * mean))) < 90 - FLATTEST and abs(mean) > STEADY
     if settings.magnetization == "free" or not plausible or weight.mean() < IN_SECTION**2:
-        return Attitude(0, np.full(phase.size, 90.0))
-    dips = 90 - np.degrees(np.angle(polarity * along(phase, weight, DIP_SMOOTH)))
-    return Attitude(
-        polarity, np.clip(dips, FLATTEST, 180 - FLATTEST) if trace.index == 1 else np.full(phase.size, 90.0)
-    )
+        return Attitude(0, upright, 0 * upright)
+    dips = np.clip(90 - np.degrees(np.angle(polarity * along(phase, weight, DIP_SMOOTH))), FLATTEST, 180 - FLATTEST)
+    lengthwise = polarity * (xy(trace.heading) @ field[:2]) * np.abs(own) / (weight + UNSEEN)
+    return Attitude(polarity, dips if trace.index == 1 else upright, lengthwise)
 
 
 def facing(trace: Trace, field: np.ndarray) -> Trace:
@@ -53,58 +56,84 @@ def facing(trace: Trace, field: np.ndarray) -> Trace:
     return trace.reversed() if (turned.real if trace.index == 0 else turned.imag * turned.real) < 0 else trace
 
 
-def parts(trace: Trace, survey: Survey, settings: Settings) -> list[Body]:
-    """The straight pieces of a trace, placed in the plane."""
-    trace, middle = trace.extended(), trace.at[trace.at.size // 2]
-    field = survey.site(middle.real, middle.imag).field
+def field_of(trace: Trace, survey: Survey) -> np.ndarray:
+    middle = trace.at[trace.at.size // 2]
+    return survey.site(middle.real, middle.imag).field
+
+
+def sites(points: np.ndarray, survey: Survey) -> list[Site]:
+    """The site at each of some complex points along a line."""
+    shared = [survey.site(point.real, point.imag) for point in points[::ALIKE_SITES]]
+    found = [shared[i // ALIKE_SITES] for i in range(points.size)]
+    if survey.terrain is None:
+        return found
+    levels, grounds = (
+        at(points.real, points.imag).tolist() for at in (survey.terrain.sensor_at, survey.terrain.ground_at)
+    )
+    return [
+        replace(site, sensor_height=level - ground, level=level, ground=None if site.ground is None else ground)
+        for site, level, ground in zip(found, levels, grounds)
+    ]
+
+
+def ribbons(traces: Sequence[Trace], survey: Survey, settings: Settings, field: np.ndarray | None = None) -> Ribbons:
+    """A piece for each node. The main field is that at each trace, unless one is given for all."""
+    rows = []
+    for t in (trace.extended() for trace in traces):
+        own, bounds = field_of(t, survey) if field is None else field, t.bounds()
+        amounts, index = t.amounts(own), np.full(t.at.size, t.index)
+        lengthwise = np.abs(amounts) * attitude(t, own, settings).lengthwise * (t.index > 0)
+        rows.append(
+            (
+                bounds[:-1],
+                bounds[1:],
+                index,
+                t.depth,
+                t.width * t.depth,
+                HEIGHTS[t.index] * t.depth,
+                amounts,
+                lengthwise,
+            )
+        )
+    return Ribbons(*(np.concatenate(column) for column in zip(*rows))) if rows else Ribbons(*np.zeros((8, 0)))
+
+
+def parts(trace: Trace, survey: Survey, settings: Settings, assumed: float | None = None) -> list[Body]:
+    """The straight pieces of a trace, placed in the plane. An `assumed` magnetization sets the width of a sheet."""
+    trace, field = trace.extended(), field_of(trace, survey)
     bounds, amounts, known = trace.bounds(), trace.amounts(field), attitude(trace, field, settings)
     up = survey.up(trace.at.real, trace.at.imag)
     top = trace.depth - (0 if up is None else up)
+    straight = _straight(slice(0, top.size), bounds, top, trace.depth, amounts)
+    starts, ends = bounds[[own.start for own in straight]], bounds[[own.stop for own in straight]]
     bodies = []
-    for own in _straight(slice(0, top.size), bounds, top, trace.depth, amounts):
-        start, end = bounds[own.start], bounds[own.stop]
-        centre, heading = (start + end) / 2, (end - start) / abs(end - start)
-        site = survey.site(centre.real, centre.imag)
-        z, dip = (
-            max(top[own].mean() + (0 if up is None else site.level), 0.5 * trace.depth[own].min()),
-            known.dips[own].mean(),
-        )
+    for own, start, end, site in zip(straight, starts, ends, sites((starts + ends) / 2, survey)):
+        centre, heading, dip = (start + end) / 2, (end - start) / abs(end - start), float(known.dips[own].mean())
+        z = max(top[own].mean() + site.level, 0.5 * trace.depth[own].min())
         width, height = trace.width * z * (trace.index > 0), HEIGHTS[trace.index] * z
         size = (1.0, width * math.sin(math.radians(dip)), width * height)[trace.index]
         across = amounts[own].mean() / size * cmath.exp(1j * math.radians(dip - 90))
-        if trace.index == 1 and settings.assumed_magnetization and trace.width < 2 * FORMS_THIN:
-            stronger = max(settings.assumed_magnetization / (abs(across) + 1e-30), width / z)
-            width, across = width / stronger, across * stronger
-        f = site.field
-        share = math.hypot(f[0] * heading.imag - f[1] * heading.real, f[2])
-        lengthwise = (
-            known.polarity * abs(across) * (f[0] * heading.real + f[1] * heading.imag) * share / (share**2 + UNSEEN)
-        )
-        flat = heading * (lengthwise - 1j * across.real)
+        flat = heading * (abs(across) * known.lengthwise[own].mean() - 1j * across.real)
         vector = np.array([flat.real, flat.imag, across.imag])
-        inclination, declination = angles(vector)
-        sizes = abs(end - start) / site.scale, width / site.scale, height / site.scale
+        strength, (inclination, declination) = float(np.linalg.norm(vector)), angles(vector)
+        if assumed and strength:
+            narrower = max(assumed / strength, width / z)  # wider than it is deep, it would no longer fit
+            width, strength = width / narrower, strength * narrower
         bodies.append(
             Body(
                 SHAPES[trace.index],
                 centre.real,
                 centre.imag,
-                max(
-                    site.below_ground(z - (height / 2 if trace.index == 2 else 0)),
-                    0.0 if site.sensor_height else GRAZING,
-                ),
-                *sizes,
+                max(site.below_ground(z - (height / 2 if trace.index == 2 else 0)), 0.0),
+                *(abs(end - start) / site.scale, width / site.scale, height / site.scale),
                 (90 - math.degrees(cmath.phase(heading)) - site.turn) % 360,
-                float(dip),
-                float(np.linalg.norm(vector)),
+                dip,
+                strength,
                 inclination,
                 (declination - site.turn + 180) % 360 - 180,
             )
         )
     return bodies
-
-
-FORMS_THIN = 0.3
 
 
 def bent(pieces: list[Body], point: complex, depth: float, survey: Survey) -> Body:
@@ -133,8 +162,5 @@ def _straight(own: slice, bounds: np.ndarray, top: np.ndarray, depth: np.ndarray
     ):
         return [own]
     half = (own.start + own.stop) // 2
-    return [
-        part
-        for some in (slice(own.start, half), slice(half, own.stop))
-        for part in _straight(some, bounds, top, depth, amounts)
-    ]
+    halves = slice(own.start, half), slice(half, own.stop)
+    return [part for some in halves for part in _straight(some, bounds, top, depth, amounts)]

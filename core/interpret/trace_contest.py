@@ -13,14 +13,13 @@ from typing import Callable
 import numpy as np
 
 from ..fit.section import Sections
-from ..shapes.solid import Geometry, Solid
+from ..shapes.solid import Geometry
 from ..wavelets.maxima2d import Maximum
 from .neighbours import ALIKE
 from .scene import Member, Scene
 from .search import search
 from .settle import ISOLATED
 from .trace import Trace
-from .trace_body import parts
 from .trace_search import Tracer
 from .trace_sections import Ground
 
@@ -53,8 +52,7 @@ def search_with_traces(
     tracer = Tracer(scene)
     tracer.search(lambda fraction: report(TRACING * fraction))
     doubtful = [contested(t, scene.cell) for t in tracer.traces]
-    taken = _solids(scene, [tracer.opened(t) for t, doubt in zip(tracer.traces, doubtful) if not doubt])
-    scene.subtract(taken)
+    scene.subtract_field(tracer.field_of([t for t, doubt in zip(tracer.traces, doubtful) if not doubt]))
     search(scene, largest, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
     if not tracer.traces:
         return [], list(scene.members)
@@ -68,13 +66,9 @@ def search_with_traces(
     if standing and members:  # once more, now clear of the bodies beside them
         tracer.ground = tracer.ground.less([m.finding.solid for m in members], scene.poll)
         tracer.take(standing)
-        tracer.improve(grow=0)
+        tracer.measure()
         standing = tracer.traces
     return [tracer.opened(t) for t in (*standing, *(t for t in traces if t.beaten)) if not t.stripe], members
-
-
-def _solids(scene: Scene, traces: Sequence[Trace]) -> list[Solid]:
-    return scene.survey.solids(piece for t in traces for piece in parts(t, scene.survey, scene.settings))
 
 
 def _energy(sections: Sections) -> np.ndarray:
@@ -86,7 +80,7 @@ def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
     near = [(m, _reaches(m.geometry, trace, unit)) for m in members]
     if not any(nodes.any() for _, nodes in near):
         return False
-    rest = _energy(left.sections(trace.at, trace.heading, unit, np.zeros(left.values.shape))[0])
+    rest = _energy(left.sections(trace.at, trace.heading, unit, np.zeros(left.values.shape), True)[0])
     whole = trace.nodes["strength"] ** 2 / (1 - trace.nodes["misfits"].min(axis=1)).clip(0.05)
     explained = rest < whole * np.maximum(1 - trace.nodes["agreement"].clip(0) ** 2, CLEAN)
     clear = np.any([nodes & (m.finding.clarity > ISOLATED) for m, nodes in near], axis=0)

@@ -16,16 +16,16 @@ from ..shapes.solid import Survey
 from ..shapes.spine import spine
 from ..source import Points, Settings, Source, Stretch
 from .trace import HEIGHTS, INDICES, SHAPES, WIDTHS, Trace
-from .trace_body import attitude, bent, facing, parts
+from .trace_body import attitude, bent, facing, field_of, parts, sites
 from .trace_fit import SHALLOWEST, SMOOTH, Blend, along, odds
 
 STRETCH = 3  # nodes, or depths of a straight body
 # The error of a depth, as a share of that below the sensor. Calibrated on the synthetic swarms of `make accuracy`.
-LEAST_SD = 0.035  # for a base, a width and a taper that no section shows
-SHARED = 0.3  # of one section's variance, that averaging leaves: neighbouring sections overlap
-RAGGED = 0.3  # times the root of the misfit: a body that is no simple sheet has no one depth
+LEAST_SD = 0.03  # for a base, a width and a taper that no section shows
+SHARED = 0.17  # of one section's variance, that averaging leaves: neighbouring sections overlap
+RAGGED = 0.17  # times the root of the misfit: a body that is no simple sheet has no one depth
 BLURRED = 0.5  # times (blur / depth)²: how much too deep gridding makes a line that runs between the flight lines
-TEMPER = 3.0  # the evidence between forms is divided by this, as the noise model is only an estimate
+TEMPER = 1.7  # the evidence between forms is divided by this, as the noise model is only an estimate
 RIVAL = 0.15  # probability from which another shape is named
 RESOLVED = 0.9  # probability that a dyke is wider than the thinnest form, from which its width is given
 AIRBORNE = 0.75  # of the sensor's height: a fitted depth less than this is no outcrop but an error
@@ -33,8 +33,7 @@ AIRBORNE = 0.75  # of the sensor's height: a fitted depth less than this is no o
 
 def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
     """The row of a fitted trace. Its point is on a stretch that is typical of it, near its middle."""
-    middle = trace.at[trace.at.size // 2]
-    field = survey.site(middle.real, middle.imag).field
+    field = field_of(trace, survey)
     trace = facing(trace, field)
     nodes, bounds = trace.nodes, trace.bounds()
     known, doubt, error = attitude(trace, field, settings), odds(nodes, TEMPER), relative_sd(trace)
@@ -48,12 +47,13 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
         and doubt[(INDICES == 1) & (WIDTHS.min(where=INDICES == 1, initial=9) < WIDTHS)].sum() > RESOLVED
         and trace.width > 5 * blur
     )
+    assumed = settings.assumed_magnetization if trace.index == 1 and not wide else None
     peak = _peak(trace)
     distance = np.append(0, np.cumsum(np.abs(np.diff(bounds))))
-    stretches, points = [], []
-    for own in np.array_split(np.arange(nodes.size), max(round(nodes.size / STRETCH), 1)):
-        node, ends = own[own.size // 2], bounds[[own[0], own[-1] + 1]]
-        site, z = survey.site(trace.at[node].real, trace.at[node].imag), float(trace.depth[own].mean())
+    groups = np.array_split(np.arange(nodes.size), max(round(nodes.size / STRETCH), 1))
+    stretches, points = [], trace.at[[own[own.size // 2] for own in groups]]
+    for own, site in zip(groups, sites(points, survey)):
+        ends, z = bounds[[own[0], own[-1] + 1]], float(trace.depth[own].mean())
         ground, sd = site.below_sensor(0), float(error[own].mean())
         poor = ["top above the ground: check the sensor height"] if z < AIRBORNE * ground else []
         poor += ["too shallow for the cell size"] if z < 1.1 * SHALLOWEST * survey.mesh.cell else []
@@ -67,7 +67,6 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
             (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn) % 360,
         )
         dip = float(known.dips[own].mean()) if known.polarity and trace.index == 1 else None
-        points.append(complex(trace.at[node]))
         stretches.append(
             Stretch(
                 _points(np.concatenate([ends[:1], trace.at[own], ends[1:]])),
@@ -88,8 +87,8 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
             )
         )
     number = _typical(stretches)
-    s, point = stretches[number], points[number]
-    body = bent(parts(trace, survey, settings), point, s.depth, survey)
+    s, point = stretches[number], complex(points[number])
+    body = bent(parts(trace, survey, settings, assumed), point, s.depth, survey)
     if s.dip is not None and s.strike is not None:
         body = replace(body, dip=s.dip)
     body = replace(body, strike=s.strike or 0.0, width=s.size_cross or body.width)

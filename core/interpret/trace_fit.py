@@ -23,7 +23,7 @@ STIFFNESS = 1.0  # of a trace's line, against the pull of a typical section
 CLEAR = 0.12  # of the depth: a section whose error is less than this pulls harder on the line
 
 
-def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.ndarray) -> list[Trace]:
+def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.ndarray, exact: bool = False) -> list[Trace]:
     """The traces with a fit of these `FORMS` at each node, to the residual plus what was taken out of it there."""
     if not traces:
         return []
@@ -31,12 +31,18 @@ def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.
     unit = np.concatenate([t.unit(ground.survey.mesh.cell) for t in traces])
     index, width = (np.repeat(column, sizes) for column in zip(*((t.index, t.width) for t in traces)))
     sections, flown, nodes["blur"] = ground.sections(
-        nodes["at"], np.concatenate([t.heading for t in traces]), unit, model
-    )
+        nodes["at"], np.concatenate([t.heading for t in traces]), unit, model, exact)
     depth, own = nodes["depth"] / unit, np.zeros(sections.values.shape, complex)
     for n in np.unique(index):
         z = depth[index == n, None]
-        own[index == n] = anomaly(n, sections.across[index == n] - 1j * z, width[index == n, None] * z)[0] * z**n
+        own[index == n] = (
+            anomaly(
+                n,
+                sections.across[index == n] - 1j * np.maximum(z + sections.rise[index == n], 0.2 * z),
+                width[index == n, None] * z,
+            )[0]
+            * z**n
+        )
     sections = replace(sections, values=sections.values + (nodes["taken"][:, None] * own).real)
     sections = _stacked(sections, flown, np.repeat(np.arange(len(sizes)), sizes))
     whitener = sections.whitener()
@@ -98,10 +104,10 @@ class Blend:
             self.trust = 1 / (self.variance + (self.log - along(self.log, self.trust)) ** 2 / 2)
 
 
-def settled(trace: Trace, cell: float, move: bool = True) -> Trace:
-    """A fitted trace with its form chosen, and its line, depth and strength smoothed."""
+def settled(trace: Trace, cell: float, move: bool = True, held: np.ndarray | None = None) -> Trace:
+    """A fitted trace with its form chosen, and its line, its strength and, unless `held`, its depth smoothed."""
     nodes, blend = trace.nodes.copy(), Blend(trace.nodes)
-    nodes["depth"] = np.maximum(np.exp(along(blend.log, blend.trust)), SHALLOWEST * cell)
+    nodes["depth"] = np.maximum(np.exp(along(blend.log, blend.trust)) if held is None else held, SHALLOWEST * cell)
     peak = nodes["peaks"] @ blend.shares * (nodes["depth"] / np.exp(blend.log)) ** PEAK_WITH_DEPTH
     nodes["peak"] = along(peak, blend.trust, SMOOTH / 2)
     if move:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..locate.ridges import PARALLEL, Ridge, find_ridges, runs, xy
-from ..shapes.ribbons import ribbon_field
+from ..shapes.ribbons import Ribbons, ribbon_field
 from .scene import Scene
-from .trace import ALONG_FIELD, Trace, forms_of, ribbons
+from .trace import ALONG_FIELD, Trace, forms_of
+from .trace_body import ribbons
 from .trace_fit import refit, settled
 from .trace_links import linked
 from .trace_sections import Ground, covers
@@ -21,7 +23,6 @@ from .trace_sections import Ground, covers
 FLOOR = 1e-5  # of the largest anomaly: a fainter ridge is the rounding of the transform
 MORE = 0.03  # of the length so far: after a round that adds less, another finds nothing
 ROUNDS = 3  # each finds the lines that the last ones were hiding
-PASSES = 2  # of fitting, after the last search
 FIRST_DEPTH = 3.0  # samples of the wavelet that found a ridge
 GROWTH = 3  # nodes that an end may advance in one pass
 AGREES = 0.6  # the least agreement of a node that belongs to its trace
@@ -36,8 +37,17 @@ ECHO = 2.5  # half-widths from a parallel trace, within which one that is `WEAKE
 WEAKER = 0.25
 STRIPE_ANGLE = math.radians(6)  # lines are flown, and their errors gridded, about this true to their direction
 STRAIGHT = 0.6  # cells, the rms by which a stripe wanders
+FLOWN_ANGLE, FLOWN_WANDER = math.radians(13), 0.3  # likewise along the flight lines, the latter in line spacings
+WHOLE = 0.7  # share of a trace, from which a straight run is all of it
 NO_DEPTH = 0.3  # cells below the ground: the gridder gives a level error about this much
 STRIPE_MISFIT = 0.04  # a level error is no potential field, so no buried body fits it better
+
+
+def take_out(scene: Scene, pieces: Ribbons) -> None:
+    """Subtract traces that were found elsewhere from a scene."""
+    if pieces.start.size:
+        field = scene.survey.site(*scene.mesh.position(*np.divide(scene.mesh.shape[::-1], 2))).field
+        scene.subtract_field(ribbon_field(pieces.near(scene.mesh), scene.survey, field))
 
 
 class Tracer:
@@ -61,8 +71,9 @@ class Tracer:
             self.improve(self.started([Trace.along(ridge, FIRST_DEPTH * ridge.scale) for ridge in ridges]))
             if sum(t.nodes.size for t in self.traces) <= (1 + MORE) * before:
                 break
-        for _ in range(PASSES if self.traces else 0):
+        if self.traces:
             self.improve()
+            self.measure()
 
     def started(self, traces: Sequence[Trace], move: bool = True) -> list[Trace]:
         """Bare lines, given a depth by the simplest forms."""
@@ -72,23 +83,33 @@ class Tracer:
             traces = [settled(t, self.cell, move and count > 1) for t in fitted]
         return list(traces)
 
-    def improve(self, new: Sequence[Trace] = (), grow: int = GROWTH) -> None:
+    def improve(self, new: Sequence[Trace] = ()) -> None:
         """One pass over all the traces, which lets their ends advance or retreat, and joins them."""
         self.poll()
-        traces = [t.resampled(self.cell, grow) for t in (*self.traces, *new)]
+        traces = [t.resampled(self.cell, GROWTH) for t in (*self.traces, *new)]
         traces = self._without_echoes(refit(traces, self.ground, self.model, self.forms))
         self.take(linked([settled(part, self.cell) for t in traces for part in self._sound(t)], self.cell))
+
+    def measure(self) -> None:
+        """Refit the traces as they stand, to the readings themselves where there are any."""
+        for _ in range(1 if self.scene.readings is None else 2):
+            self.poll()
+            fitted = refit([t.resampled(self.cell) for t in self.traces], self.ground, self.model, self.forms, exact=True)
+            self.take([settled(t, self.cell) for t in fitted])
 
     def take(self, traces: list[Trace]) -> None:
         """Make these the traces, and bring `model` up to date."""
         self.poll()
-        self.traces, self.model, field = traces, np.zeros(self.model.shape), self.site.field
+        self.traces, field = traces, self.site.field
         for t in traces:
             t.nodes["taken"] = t.nodes["peak"] * np.minimum(np.abs(t.in_section(field)) / ALONG_FIELD, 1) ** 2
-        if traces:
-            self.model = ribbon_field(
-                ribbons([self.opened(t).extended() for t in traces], field), self.scene.mesh, field
-            )
+        self.model = self.field_of(traces)
+
+    def field_of(self, traces: Sequence[Trace]) -> np.ndarray:
+        survey, field = self.scene.survey, self.site.field
+        return ribbon_field(
+            ribbons([self.opened(t) for t in traces], survey, self.scene.settings, field), survey, field
+        )
 
     def opened(self, trace: Trace) -> Trace:
         """The trace, with the ends marked at which it leaves the data."""
@@ -126,9 +147,9 @@ class Tracer:
     def _sound(self, trace: Trace) -> Iterator[Trace]:
         """The parts of a fitted trace that the data bear out."""
         nodes, strength = trace.nodes, trace.nodes["strength"]
-        aligned, depthless = self._striped(trace)
+        aligned, errors = self._striped(trace)
         agrees = (nodes["agreement"] > AGREES) & (nodes["coverage"] > COVERED)
-        for good, stripe in ((agrees & ~aligned, False), (agrees & depthless, True)):
+        for good, stripe in ((agrees & ~aligned, False), (agrees & errors, True)):
             bridged = good.copy()
             for run in runs(~good):
                 bridged[run] = run.start > 0 and run.stop < good.size and run.stop - run.start < WEAK_RUN
@@ -144,34 +165,40 @@ class Tracer:
                     yield part
 
     def _striped(self, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes that follow a survey's lines or ties too closely to be believed, and those with no depth too.
+        """The nodes that follow a survey's lines or ties too closely to be believed, and those that are surely errors.
 
         A true dyke that is dead straight along a line is left to the search for simple bodies.
         """
-        (aligned, depthless), span, lines = np.zeros((2, trace.at.size), bool), 2, self.scene.readings
-        number, nodes = np.arange(aligned.size), trace.nodes
+        (aligned, errors), span, lines = np.zeros((2, trace.at.size), bool), 2, self.scene.readings
+        number, nodes, unit = np.arange(aligned.size), trace.nodes, trace.unit(self.cell)
         course = trace.at[np.minimum(number + span, number[-1])] - trace.at[np.maximum(number - span, 0)]
-        axes = (
-            {math.radians(self.site.turn), math.atan2(*self.scene.mesh.steps()[:, 0])}
-            if lines is None
-            else {lines.azimuth}
-        )
-        for axis in {axis + turn for axis in axes for turn in (0, math.pi / 2)}:
-            for run in runs(np.abs(np.cos(np.angle(course) + axis)) < math.sin(STRIPE_ANGLE)):
+        for axis, flown in self._axes:
+            angle, wander = (
+                (FLOWN_ANGLE, FLOWN_WANDER * lines.spacing) if flown and lines else (STRIPE_ANGLE, STRAIGHT * self.cell)
+            )
+            for run in runs(np.abs(np.cos(np.angle(course) + axis)) < math.sin(angle)):
                 length = (trace.distance[run.stop - 1] - trace.distance[run.start]) / self.cell
-                whole = run.stop - run.start > 0.7 * number.size
-                if (
-                    length < (LEAST_LENGTH / 2 if whole else LEAST_LENGTH)
-                    or (trace.at[run] * np.exp(1j * axis)).real.std() > STRAIGHT * self.cell
-                ):
+                whole = run.stop - run.start > WHOLE * (number.size - 2 * GROWTH)
+                if length < LEAST_LENGTH / (1 + whole) or (trace.at[run] * np.exp(1j * axis)).real.std() > wander:
                     continue
+                ragged = np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT
                 shallow = (
                     np.median(nodes["depths"][run, self.forms[0]]) < self.site.below_sensor(0) + NO_DEPTH * self.cell
                 )
-                if shallow or whole or np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT:
+                alone = flown and lines is not None and np.median(unit[run]) < lines.spacing  # one line sees it
+                if shallow or ragged or alone or (whole and not flown):
                     wider = slice(max(run.start - span, 0), run.stop + span)
-                    aligned[wider], depthless[wider] = True, shallow and length > 2 * LEAST_LENGTH
-        return aligned, depthless
+                    aligned[wider], errors[wider] = True, (shallow or (alone and ragged)) and length > 2 * LEAST_LENGTH
+        return aligned, errors
+
+    @cached_property
+    def _axes(self) -> set[tuple[float, bool]]:
+        """The azimuths, in radians, that lines or ties may follow, and whether the lines are known to."""
+        lines = self.scene.readings
+        if lines is not None:
+            return {(lines.azimuth, True), (lines.azimuth + math.pi / 2, False)}
+        axes = math.radians(self.site.turn), math.atan2(*self.scene.mesh.steps()[:, 0])
+        return {(round(axis % (math.pi / 2), 2) + turn, False) for axis in axes for turn in (0, math.pi / 2)}
 
 
 def _trimmed(run: slice, good: np.ndarray, strength: np.ndarray) -> slice:

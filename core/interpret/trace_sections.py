@@ -57,26 +57,30 @@ class Ground:
         return np.isfinite(self.values).astype(np.float32)
 
     def sections(
-        self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray, model: np.ndarray
+        self, at: np.ndarray, heading: np.ndarray, unit: np.ndarray, model: np.ndarray, exact: bool
     ) -> tuple[Sections, np.ndarray, np.ndarray]:
-        """Sections at these nodes, less a `model` on the cells; which follow a line; and gridding's blur in m."""
+        """Sections at these nodes, less a `model` on the cells; which follow a line; and gridding's blur in m.
+
+        The grid averages along the strike, so it follows a faint line better. Only `exact` sections use the readings.
+        """
         mesh, model = self.survey.mesh, ndimage.spline_filter(model, mode="mirror")
         points = at[:, None] - 1j * (heading * unit)[:, None] * ACROSS
         across, up = np.tile(ACROSS, (at.size, 1)), self.survey.up(points.real, points.imag)
         level = None if up is None else up[:, [STATIONS // 2]].copy()
         values, valid, blur = np.zeros(points.shape), np.zeros(points.shape, bool), np.zeros(at.size)
         flown = np.zeros(at.size, bool)
-        if self.lines is not None and self.readings is not None:
+        if self.lines is not None:
+            blur = LINE_BLUR * self.lines.spacing * np.abs((heading * np.exp(1j * self.lines.azimuth)).imag)
+        if exact and self.readings is not None:
             flown, run, valid_run = self._crossings(at, heading, unit)
             r, distance = self.readings, self._track[1]
-            places = np.interp(run, distance, r.east + 1j * r.north)
+            places, number = (np.interp(run, distance, of) for of in (r.east + 1j * r.north, np.arange(len(r))))
             own = _sample(model, mesh.index(places.real, places.imag)[::-1])
-            values[flown], valid[flown] = np.interp(run, distance, r.value) - own, valid_run
+            values[flown], valid[flown] = ndimage.map_coordinates(r.value, [number], mode="mirror") - own, valid_run
             across[flown] = ((places - at[flown, None]) * 1j / (heading * unit)[flown, None]).real
             if up is not None and r.up is not None:
                 up[flown] = np.interp(run, distance, r.up)
-            sideways = np.abs((heading * np.exp(1j * self.lines.azimuth)).imag)
-            blur[~flown] = LINE_BLUR * self.lines.spacing * sideways[~flown]
+            blur[flown] = 0
         ends = at[~flown] + (unit * heading)[~flown] * np.array([0, -1j, 1])[:, None]
         middle, right, ahead = mesh.index(ends.real, ends.imag)[::-1].swapaxes(0, 1)[..., None]
         index, left = middle + (right - middle) * ACROSS, self._spline - model

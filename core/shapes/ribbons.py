@@ -1,7 +1,7 @@
 """The field of very many short pieces of long bodies, by FFT, for the search.
 
 Each piece is spread over the cells, and its spectrum is that of vertical columns under it. The work hardly depends on
-the number of pieces. The sensor is taken as level over each, so stored models use the exact kernels instead.
+the number of pieces. The sensor's relief enters to first order only, so stored models use the exact kernels instead.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from scipy import fft, sparse
 
 from ..survey.mesh import Mesh
 from .shape import NT_PER_AMPERE
+from .solid import Survey
 
 MARGIN = 40  # cells of padding: what wraps round from farther is too smooth to disturb a fit
 WAVENUMBERS = 128  # at which the pieces' spectra are tabled
@@ -30,10 +31,18 @@ class Ribbons(NamedTuple):
     width: np.ndarray
     height: np.ndarray
     amount: np.ndarray  # to the right of the strike + i·down: magnetization, times a sheet's width or a cylinder's area
+    lengthwise: np.ndarray  # likewise, along the strike
+
+    def near(self, mesh: Mesh) -> Ribbons:
+        """The pieces that `ribbon_field` counts on a mesh."""
+        half = np.divide(mesh.shape[::-1], 2)[:, None]
+        kept = (np.abs(mesh.index(self.start.real, self.start.imag) - half) < half + MARGIN).all(axis=0)
+        return Ribbons(*(column[kept] for column in self))
 
 
-def ribbon_field(pieces: Ribbons, mesh: Mesh, field: np.ndarray) -> np.ndarray:
-    """The total-field anomaly at each cell, under a main field of this direction."""
+def ribbon_field(pieces: Ribbons, survey: Survey, field: np.ndarray) -> np.ndarray:
+    """The total-field anomaly at each cell of a survey, under a main field of this direction."""
+    mesh = survey.mesh
     if not pieces.start.size:
         return np.zeros(mesh.shape)
     shape = tuple(fft.next_fast_len(size + 2 * MARGIN, real=True) for size in mesh.shape)
@@ -49,15 +58,28 @@ def ribbon_field(pieces: Ribbons, mesh: Mesh, field: np.ndarray) -> np.ndarray:
 
     right = -1j * (pieces.end - pieces.start)  # as long as the piece
     amount = pieces.amount * np.where(pieces.index == 0, 1j, 1)
-    vector = np.array([amount.real * right.real, amount.real * right.imag, amount.imag * np.abs(right)])
-    spread, sums = _spread(pieces, mesh, shape), np.zeros((3, *k.shape), np.complex64)
+    flat = right * (amount.real + 1j * pieces.lengthwise)
+    vector = np.array([flat.real, flat.imag, amount.imag * np.abs(right)])
+    up, middle = survey.up(*mesh.lattice()), (pieces.start + pieces.end) / 2
+    if up is not None and survey.terrain is not None:
+        vector = np.vstack([vector, vector * (survey.terrain.sensor_at(middle.real, middle.imag) - up.mean())])
+    spread, sums = _spread(pieces, mesh, shape), np.zeros((len(vector), *k.shape), np.complex64)
     for share, spectrum in zip(shares.T, spectra.astype(np.float32)):
-        density = (spread @ (vector * share).T.astype(np.float32)).T.reshape(3, *shape)
+        density = (spread @ (vector * share).T.astype(np.float32)).T.reshape(-1, *shape)
         sums += fft.rfft2(density) * (spectrum[below] + fraction * np.diff(spectrum)[below])
     east, north = east / k, north / k
     gain = (field[2] + 1j * (field[0] * east + field[1] * north)) / np.sinc(lattice / (2 * np.pi)).prod(axis=0) ** 2
-    total = fft.irfft2((sums[2] + 1j * (sums[0] * east + sums[1] * north)) * gain, shape)
-    return total[MARGIN:, MARGIN:][: mesh.shape[0], : mesh.shape[1]] * (2 * np.pi * NT_PER_AMPERE / mesh.cell**2)
+    spectra = (
+        (sums[2::3] + 1j * (sums[::3] * east + sums[1::3] * north)) * gain * (2 * np.pi * NT_PER_AMPERE / mesh.cell**2)
+    )
+
+    def image(spectrum: np.ndarray) -> np.ndarray:
+        return fft.irfft2(spectrum, shape)[MARGIN:, MARGIN:][: mesh.shape[0], : mesh.shape[1]]
+
+    if up is None:
+        return image(spectra[0])
+    # Each cell lies higher than each piece's own level by the difference of their elevations.
+    return image(spectra[0] + k * spectra[1]) - (up - up.mean()) * image(k * spectra[0])
 
 
 def _compressed(pieces: Ribbons, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
