@@ -96,6 +96,13 @@ class Trace:
         nodes["offsets"] *= -1
         return replace(self, nodes=nodes)
 
+    def deeper(self, metres: float) -> Trace:
+        """The same body, seen from so much higher."""
+        nodes, nearer = self.nodes.copy(), self.depth / (self.depth + metres)
+        nodes["depth"] += metres
+        nodes["peak"] *= nearer**self.index
+        return replace(self, nodes=nodes, width=self.width * float(nearer.mean()))
+
     def resampled(self, cell: float, beyond: int = 0) -> Trace:
         """With even nodes, and some more in a straight line `beyond` each end, which are not yet taken."""
         step = np.maximum(0.9 * self.unit(cell), LEAST_UNIT * cell)

@@ -37,7 +37,9 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
     trace = facing(trace, field)
     nodes, bounds = trace.nodes, trace.bounds()
     known, doubt, error = attitude(trace, field, settings), odds(nodes, TEMPER), relative_sd(trace)
-    left = along(1 - nodes["agreement"].clip(0) ** 2, np.ones(nodes.size), SMOOTH / 2)
+    # A section's own fit flatters it, and the smoothed one blames it for every swelling.
+    left = np.sqrt((1 - nodes["agreement"].clip(0, 1) ** 2) * nodes["misfits"].min(axis=1))
+    left = along(left, np.ones(nodes.size), SMOOTH / 2)
     shape, notes = SHAPES[trace.index], []
     shapes = np.bincount(INDICES, doubt)
     notes += [f"a {SHAPES[i]} fits about as well" for i in np.flatnonzero(shapes > RIVAL) if i != trace.index]

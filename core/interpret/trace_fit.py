@@ -23,7 +23,9 @@ STIFFNESS = 1.0  # of a trace's line, against the pull of a typical section
 CLEAR = 0.12  # of the depth: a section whose error is less than this pulls harder on the line
 
 
-def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.ndarray, exact: bool = False) -> list[Trace]:
+def refit(
+    traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.ndarray, exact: bool = False
+) -> list[Trace]:
     """The traces with a fit of these `FORMS` at each node, to the residual plus what was taken out of it there."""
     if not traces:
         return []
@@ -31,7 +33,8 @@ def refit(traces: Sequence[Trace], ground: Ground, model: np.ndarray, forms: np.
     unit = np.concatenate([t.unit(ground.survey.mesh.cell) for t in traces])
     index, width = (np.repeat(column, sizes) for column in zip(*((t.index, t.width) for t in traces)))
     sections, flown, nodes["blur"] = ground.sections(
-        nodes["at"], np.concatenate([t.heading for t in traces]), unit, model, exact)
+        nodes["at"], np.concatenate([t.heading for t in traces]), unit, model, exact
+    )
     depth, own = nodes["depth"] / unit, np.zeros(sections.values.shape, complex)
     for n in np.unique(index):
         z = depth[index == n, None]

@@ -98,7 +98,9 @@ def _fit_tile(
     for number in range(PASSES):
         report(number / PASSES)
         tracer.take(traces)
-        traces = refit([t.resampled(scene.cell) for t in traces], tracer.ground, tracer.model, tracer.forms, number >= PASSES / 2)
+        traces = refit(
+            [t.resampled(scene.cell) for t in traces], tracer.ground, tracer.model, tracer.forms, number >= PASSES / 2
+        )
         for i, t in zip(owners, traces):
             allowed = forms_of(tile.settings.shapes if starts[i].shape is None else [starts[i].shape or ""])
             t.nodes["misfits"][:, np.setdiff1d(np.arange(INDICES.size), allowed if allowed.size else tracer.forms)] = (

@@ -22,10 +22,13 @@ from .trace_sections import Ground, covers
 
 FLOOR = 1e-5  # of the largest anomaly: a fainter ridge is the rounding of the transform
 MORE = 0.03  # of the length so far: after a round that adds less, another finds nothing
+LOWEST = 1.5  # cells above the ground: lower, the field of an outcrop would fall between the cells
 ROUNDS = 3  # each finds the lines that the last ones were hiding
 FIRST_DEPTH = 3.0  # samples of the wavelet that found a ridge
 GROWTH = 3  # nodes that an end may advance in one pass
 AGREES = 0.6  # the least agreement of a node that belongs to its trace
+BENDING, SURE = 1.0, 0.95  # more is asked for each radian of turn, up to this: in clutter a line strays from bed to bed
+BRIDGE_TURN = 0.6  # radians that a trace may turn where it is not seen
 WEAK_RUN = 5  # nodes in a row that do not agree, at which a trace is cut in two
 FADES = 0.3  # of the strength of the nodes just inside it: a weaker end node lies beyond the body
 LEAST_NODES = 7  # that agree and are of like strength: a compact body gives four
@@ -37,7 +40,7 @@ ECHO = 2.5  # half-widths from a parallel trace, within which one that is `WEAKE
 WEAKER = 0.25
 STRIPE_ANGLE = math.radians(6)  # lines are flown, and their errors gridded, about this true to their direction
 STRAIGHT = 0.6  # cells, the rms by which a stripe wanders
-FLOWN_ANGLE, FLOWN_WANDER = math.radians(13), 0.3  # likewise along the flight lines, the latter in line spacings
+FLOWN_ANGLE, FLOWN_WANDER = math.radians(13), 0.4  # likewise along the flight lines, the latter in line spacings
 WHOLE = 0.7  # share of a trace, from which a straight run is all of it
 NO_DEPTH = 0.3  # cells below the ground: the gridder gives a level error about this much
 STRIPE_MISFIT = 0.04  # a level error is no potential field, so no buried body fits it better
@@ -56,12 +59,16 @@ class Tracer:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.ground, self.cell, self.poll = scene, Ground(scene), scene.cell, scene.poll
         self.site = scene.survey.site(*scene.mesh.position(*np.divide(scene.mesh.shape[::-1], 2)))
+        self.clearance = self.site.below_sensor(0)
         self.forms = forms_of(scene.settings.shapes)
         self.traces: list[Trace] = []
         self.model = np.zeros(scene.mesh.shape)
 
     def search(self, report: Callable[[float], None]) -> None:
-        scene = self.scene
+        """Find the traces, on the survey lowered toward the ground, and measure them on the survey as it is."""
+        scene, flown = self.scene, self.ground
+        self.ground, drop = flown.lowered(self.clearance - LOWEST * self.cell)
+        self.clearance -= drop
         floor = FLOOR * float(np.nanmax(np.abs(scene.data))) + scene.rounding
         for number in range(ROUNDS if self.forms.size else 0):
             report(number / (ROUNDS + 1))
@@ -73,7 +80,12 @@ class Tracer:
                 break
         if self.traces:
             self.improve()
+        self.ground, self.clearance = flown, self.clearance + drop
+        if self.traces:
+            if drop:
+                self.take([t.deeper(drop) for t in self.traces])
             self.measure()
+            self.traces = [t for t in self.traces if t.stripe or _evidence(t) > EVIDENCE]
 
     def started(self, traces: Sequence[Trace], move: bool = True) -> list[Trace]:
         """Bare lines, given a depth by the simplest forms."""
@@ -94,7 +106,9 @@ class Tracer:
         """Refit the traces as they stand, to the readings themselves where there are any."""
         for _ in range(1 if self.scene.readings is None else 2):
             self.poll()
-            fitted = refit([t.resampled(self.cell) for t in self.traces], self.ground, self.model, self.forms, exact=True)
+            fitted = refit(
+                [t.resampled(self.cell) for t in self.traces], self.ground, self.model, self.forms, exact=True
+            )
             self.take([settled(t, self.cell) for t in fitted])
 
     def take(self, traces: list[Trace]) -> None:
@@ -148,11 +162,17 @@ class Tracer:
         """The parts of a fitted trace that the data bear out."""
         nodes, strength = trace.nodes, trace.nodes["strength"]
         aligned, errors = self._striped(trace)
-        agrees = (nodes["agreement"] > AGREES) & (nodes["coverage"] > COVERED)
+        turns = np.abs(np.gradient(np.unwrap(np.angle(trace.heading))))
+        agrees = (nodes["agreement"] > np.minimum(AGREES + BENDING * turns, SURE)) & (nodes["coverage"] > COVERED)
         for good, stripe in ((agrees & ~aligned, False), (agrees & errors, True)):
             bridged = good.copy()
             for run in runs(~good):
-                bridged[run] = run.start > 0 and run.stop < good.size and run.stop - run.start < WEAK_RUN
+                bridged[run] = (
+                    run.start > 0
+                    and run.stop < good.size
+                    and run.stop - run.start < WEAK_RUN
+                    and turns[run.start - 1 : run.stop + 1].sum() < BRIDGE_TURN
+                )
             for run in runs(bridged):
                 own = _trimmed(run, good, strength)
                 part, typical = replace(trace.cut(own), stripe=stripe), np.median(strength[own])
@@ -176,15 +196,14 @@ class Tracer:
             angle, wander = (
                 (FLOWN_ANGLE, FLOWN_WANDER * lines.spacing) if flown and lines else (STRIPE_ANGLE, STRAIGHT * self.cell)
             )
-            for run in runs(np.abs(np.cos(np.angle(course) + axis)) < math.sin(angle)):
+            off = np.abs(np.cos(np.angle(np.append(course, trace.at[-1] - trace.at[0])) + axis)) > math.sin(angle)
+            for run in [*runs(~off[:-1]), *[slice(0, number.size)] * (not off[-1])]:
                 length = (trace.distance[run.stop - 1] - trace.distance[run.start]) / self.cell
                 whole = run.stop - run.start > WHOLE * (number.size - 2 * GROWTH)
                 if length < LEAST_LENGTH / (1 + whole) or (trace.at[run] * np.exp(1j * axis)).real.std() > wander:
                     continue
                 ragged = np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT
-                shallow = (
-                    np.median(nodes["depths"][run, self.forms[0]]) < self.site.below_sensor(0) + NO_DEPTH * self.cell
-                )
+                shallow = np.median(nodes["depths"][run, self.forms[0]]) < self.clearance + NO_DEPTH * self.cell
                 alone = flown and lines is not None and np.median(unit[run]) < lines.spacing  # one line sees it
                 if shallow or ragged or alone or (whole and not flown):
                     wider = slice(max(run.start - span, 0), run.stop + span)

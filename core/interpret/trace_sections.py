@@ -18,10 +18,12 @@ from ..shapes.forward import render
 from ..shapes.scattered import Scattered
 from ..shapes.solid import Solid
 from ..survey.mesh import Mesh
+from ..wavelets.lowering import lowered
 from ..wavelets.prepare import fill_gaps
 from .scene import Scene
 
 STACK = (-0.3, 0.0, 0.3)  # half-widths along the strike, over which a grid's sections are averaged
+BEADS = 1.5  # line spacings: the least such length, which averages out the beads that a gridder makes of a dyke
 CELL_BLUR = 0.5  # cells: a grid's shortest wavelengths belong to the gridder
 LINE_BLUR = 0.3  # line spacings: likewise, across the lines
 CROSSING = 0.45  # sine of the least angle at which a line makes a section: at less it sees more of the strike
@@ -36,6 +38,13 @@ class Ground:
     def __init__(self, scene: Scene) -> None:
         self.survey, self.values, self.lines = scene.survey, scene.residual.copy(), scene.readings
         self.readings = None if self.lines is None else self.lines.residual()
+
+    def lowered(self, most: float) -> tuple[Ground, float]:
+        """Its grid up to `most` metres lower, and by how many."""
+        out, mesh = copy(self), self.survey.mesh
+        out.values, drop = lowered(self.values, mesh.steps() / mesh.cell, most / mesh.cell)
+        vars(out).pop("_spline", None)
+        return out, drop * mesh.cell
 
     def less(self, solids: Sequence[Solid], poll: Callable[[], None]) -> Ground:
         """The ground without the field of these bodies."""
@@ -81,7 +90,8 @@ class Ground:
             if up is not None and r.up is not None:
                 up[flown] = np.interp(run, distance, r.up)
             blur[flown] = 0
-        ends = at[~flown] + (unit * heading)[~flown] * np.array([0, -1j, 1])[:, None]
+        length = unit if self.lines is None else np.maximum(unit, BEADS * self.lines.spacing)
+        ends = (at + heading * np.array([0 * unit, -1j * unit, length]))[:, ~flown]
         middle, right, ahead = mesh.index(ends.real, ends.imag)[::-1].swapaxes(0, 1)[..., None]
         index, left = middle + (right - middle) * ACROSS, self._spline - model
         values[~flown] = np.mean([_sample(left, index + (ahead - middle) * step) for step in STACK], axis=0)

@@ -18,8 +18,8 @@ from ..wavelets.oriented import LENGTH, STRIKES, OrientedTransform
 from ..wavelets.prepare import fill_gaps
 
 OCTAVES = (1, 2, 4)  # deeper lines are left to a coarser level of the grid
-SEED = 3.0  # times the background: noise reaches this at one place and strike in five hundred
-FAINT = 1.7  # times the background, below which a ridge is coasted over
+SEED = 2.7  # times the background. Noise reaches this here and there, and its sections then disagree
+FAINT = 1.6  # times the background, below which a ridge is coasted over
 CALM = 5.0  # samples over which the background is averaged
 STEP = 2.0  # samples
 COAST = 4  # steps: about the gap that a crossing or a fault leaves
