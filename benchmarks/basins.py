@@ -39,7 +39,9 @@ def make_basin(seed: int, texture: str, side: int = 256, *, deeper: float = 1.0,
     size = side + 2 * MARGIN
     height, inclination, declination = rng.uniform(0.7, 1.6), rng.uniform(-80, 80), rng.uniform(-20, 20)
     across = _distance_from_curve(rng, size)
-    relief = rng.uniform(0.2, 0.45) * _smooth(rng, size, rng.uniform(14, 28)) + rng.uniform(0, 0.35) * np.tanh(across)
+    relief = rng.uniform(0.2, 0.45) * _smooth(rng, size, max(deeper, 1) * rng.uniform(14, 28)) + rng.uniform(
+        0, 0.35
+    ) * np.tanh(across)
     depth = deeper * rng.uniform(3, 9) * np.exp(relief)
 
     north, east = 2 * np.pi * fft.fftfreq(size)[:, None], 2 * np.pi * fft.rfftfreq(size)

@@ -1,5 +1,6 @@
 """The science of MagWavelet, on numpy and scipy alone. What is exported here is public and stays compatible."""
 
+from .basement.surface import Basement, Borehole, Top, basement_depth
 from .errors import Cancelled, InputError, MagWaveletError
 from .gridding.lines import Gridded, grid_lines
 from .interpret.lines import interpret_lines
@@ -20,7 +21,9 @@ from .wavelets.transform1d import Scalogram, cwt1d
 from .wavelets.transform2d import Coefficients2D, cwt2d
 
 __all__ = [
+    "Basement",
     "Body",
+    "Borehole",
     "Cancelled",
     "Coefficients2D",
     "Grid",
@@ -41,6 +44,8 @@ __all__ = [
     "Start",
     "Stretch",
     "Terrain",
+    "Top",
+    "basement_depth",
     "cwt1d",
     "cwt2d",
     "fit_bodies",

@@ -21,14 +21,15 @@ class Nearest:
 
 
 class Outlines:
-    """Sources in plan, each a list of parts: a point, or a closed ring, as an array of rows of x and y.
+    """Sources in plan, each a list of parts: a point, a line or a closed ring, as an array of rows of x and y.
 
-    Coordinates are WGS 84 longitude and latitude if `geographic`, and otherwise metres.
+    Coordinates are WGS 84 longitude and latitude if `geographic`, and otherwise metres. Only if `filled` do the
+    parts have an inside.
     """
 
-    def __init__(self, sources: Sequence[Sequence[np.ndarray]], *, geographic: bool) -> None:
+    def __init__(self, sources: Sequence[Sequence[np.ndarray]], *, geographic: bool, filled: bool = True) -> None:
         parts = [part for source in sources for part in source]
-        self._geographic = geographic
+        self._filled = filled
         self._vertices = np.concatenate(parts)
         self._owner = np.repeat(np.arange(len(sources)), [sum(map(len, source)) for source in sources])
         self._next = np.arange(1, len(self._vertices) + 1)
@@ -39,7 +40,7 @@ class Outlines:
         """The source nearest a point. Of several outlines around it, the one whose middle is nearest."""
         start = self._about(x, y)
         edge = start[self._next] - start
-        crosses = (start.imag > 0) != (start[self._next].imag > 0)
+        crosses = ((start.imag > 0) != (start[self._next].imag > 0)) & self._filled
         east = start.real[crosses] - start.imag[crosses] * edge.real[crosses] / edge.imag[crosses]
         around = np.flatnonzero(np.bincount(self._owner[crosses][east > 0]) % 2)
         if around.size:

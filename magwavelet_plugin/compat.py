@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import (
     Qgis,
     QgsField,
+    QgsLabeling,
     QgsProcessing,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterDefinition,
@@ -41,6 +42,7 @@ else:
 
 WkbType = Qgis.WkbType if VERSION >= 33000 else QgsWkbTypes  # .Point, .LineString, .Polygon, .NoGeometry
 METRES = Qgis.DistanceUnit.Meters if VERSION >= 33000 else QgsUnitTypes.DistanceMeters
+ON_LINE = Qgis.LabelLinePlacementFlag.OnLine if VERSION >= 33200 else QgsLabeling.LinePlacementFlag.OnLine
 
 # For a task whose end needs no notice, and which QGIS may drop unasked when it closes.
 QUIET_TASK = QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt
@@ -59,6 +61,15 @@ def make_field(name: str, kind: type, alias: str = "") -> QgsField:
     field = QgsField(name, FIELD_TYPES[kind])
     field.setAlias(alias)
     return field
+
+
+def absolute_altitude() -> Any:
+    """The clamping with which the 3-D view takes z as an elevation. Only for a QGIS that has that view."""
+    if VERSION >= 32600:
+        return Qgis.AltitudeClamping.Absolute
+    from qgis._3d import Qgs3DTypes
+
+    return Qgs3DTypes.AltClampAbsolute
 
 
 def plain(value: Any) -> Any:

@@ -24,6 +24,7 @@ ALGORITHMS: tuple[str, ...] = (
     "interpret_lines.InterpretLines",
     "locate_sources.LocateSources",
     "fit_bodies.FitBodies",
+    "basement_depth.BasementDepth",
     "forward_model.ForwardModel",
     "cwt2d.Cwt2D",
     # profiles
@@ -37,6 +38,7 @@ ALGORITHMS: tuple[str, ...] = (
     "grid_lines.GridLines",
     "remove_igrf.RemoveIgrf",
     "compare_boreholes.CompareBoreholes",
+    "export_bodies.ExportBodies",
     "join_geology.JoinGeology",
 )
 

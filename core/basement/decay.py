@@ -16,6 +16,7 @@ QUIET = 10  # percentile of a band's energy over the survey that stands for its 
 TYPICAL = 1.25  # the median energy of noise over that percentile of it
 FLAT, STEEP = 2.0, 4.0  # ratios of power between neighbouring bands: no rock is flatter, and no noise is steeper
 SMOOTHED = 5  # bands in which gridding may have smoothed the noise: down to a wavelength of ten cells
+WHITE = 2.5  # power at wavelengths about three times that of the next band, over its own: for rock, ten or more
 TAIL = 0.7  # of the depth that the next bands give: where the whole survey gives less, the band is not of rock
 TAIL_CELLS, TAIL_SHARE = 2.0, 0.03  # but it is, if it seems deeper than this or holds more of the gradient's energy
 CLEAR, CLEAR_BANDS = 5.0, 3  # a depth needs this ratio of signal to noise in this many bands, which chance never gives
@@ -35,6 +36,9 @@ def noise_floor(logs: np.ndarray, inside: np.ndarray, white: np.ndarray) -> np.n
     steep = np.minimum(rise[:-1], rise[1:]) > STEEP
     flat = [band for band in range(len(rise))[:SMOOTHED] if rise[band] < FLAT and steep[band:].any()]
     knee = max(flat, default=0)
+    coarser = quiet[SMOOTHED + 2 : SMOOTHED + 5]
+    if coarser.size and np.median(coarser) < WHITE * quiet[SMOOTHED]:
+        knee = SMOOTHED
     return TYPICAL * white * np.r_[quiet[:knee], np.full(len(white) - knee, quiet[knee])]
 
 

@@ -158,18 +158,22 @@ def _plane(values: np.ndarray, stride: int) -> np.ndarray:
 def _undraped(
     values: np.ndarray, relief: np.ndarray, cell: float, spectrum_of: Callable[[np.ndarray], _Spectrum]
 ) -> np.ndarray:
-    """The field on the smoothed surface, to first order: a sensor's ups and downs would pass for shallow rock.
+    """The field on the smoothed surface, to second order: a sensor's ups and downs would pass for shallow rock.
 
     An aircraft follows only part of the ground's relief, so the data say how much of the correction they want.
     """
     out = values
-    for _ in range(2):  # the second gradient is no longer of a field with those ups and downs in it
+    for _ in range(3):  # the later gradients are no longer of a field with those ups and downs in it
         spectrum = spectrum_of(out)
         reach = max(float(np.abs(relief).max()), cell)  # the series diverges at wavelengths shorter than the relief
-        change = relief * spectrum.filtered(spectrum.k * np.exp(-((spectrum.k * reach / 2) ** 2)))
+        first, second = (spectrum.filtered(spectrum.k**n * np.exp(-((spectrum.k * reach / 1.5) ** 4))) for n in (1, 2))
+        change = relief * (first - relief / 2 * second)
         have, want = (ndimage.gaussian_laplace(each, 1.5)[6:-6, 6:-6] for each in (values, change))
         out = values + np.clip(-(have * want).sum() / max((want**2).sum(), 1e-30), 0, 1) * change
-    return out
+    # A tile cannot give the gradient of the longest wavelengths. What they leave is locally in step with the relief.
+    have, want = (ndimage.gaussian_laplace(each, 1.5) for each in (out, relief))
+    product, square = (ndimage.gaussian_filter(each * want, 1.5 * DRAPE) for each in (have, want))
+    return out - relief * product / (square + 0.05 * square.mean())
 
 
 def _sharp(spectrum: _Spectrum, gaps: np.ndarray, cell: float) -> np.ndarray:

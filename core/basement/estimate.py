@@ -11,11 +11,12 @@ import numpy as np
 from ..progress import Progress, part
 from ..wavelets.prepare import fill_gaps
 from .bands import Bands
-from .decay import CLEAR_BANDS, fit_decay, gridding_floor, noise_floor
+from .decay import CLEAR, CLEAR_BANDS, fit_decay, gridding_floor, noise_floor
 from .energy import Energies
 from .nodes import Nodes
 
 LEAST_MEASURED = 0.01  # of the survey: on less, there is no surface to draw
+FINEST_STEP = 1e-4  # nT: no magnetometer reads finer, so a flat grid counts as noise of this size
 NEAR = 2.0  # radians of a band: the sd of the window in which a node's energy is averaged
 # The other windows are Gaussians too, whose sd is given in depths.
 MEDIAN = 2.2  # of the median that is the first surface: whatever is narrower than this is not the basement's top
@@ -32,7 +33,8 @@ PER_SPREAD = 0.37  # of the scatter of the nodes' own depths, which grows with r
 PER_PIT = 1.0  # of the depth below the surroundings: a narrow pit looks the same as rock that is not magnetic
 RELIEF = 0.08  # the part of that depth that ordinary relief accounts for
 PER_WEAKNESS = 0.07  # of the log power that the rock lacks beside the survey's median
-UNSEEN = 0.6  # where nothing is measured. It grows as the square of the window's empty share.
+ONE_WAY = 0.1  # on a grid from lines, since the rock is then measured in one direction only
+UNSEEN = 0.6  # where nothing is measured. It grows with the window's empty share.
 PER_CELL, PER_LINE = 0.3, 0.1  # of a cell and of the line spacing, for what gridding does to the shortest wavelengths
 
 
@@ -54,12 +56,13 @@ def estimate(
     inside = energies.cover > 0.5
     if len(bands.peaks) < CLEAR_BANDS or not inside.any():
         return None
-    logs = _averaged(energies, inside.astype(float), nodes, bands, part(progress, 0, 0.1))
+    logs, whole = _averaged(energies, inside.astype(float), nodes, bands, part(progress, 0, 0.1))
     noise = noise_floor(logs, inside, energies.white)
     floor = noise[:, None, None].astype(np.float32) + gridding_floor(logs, inside, noise, energies.white, bands, decay)
     fit = fit_decay(logs, floor, bands, decay, part(progress, 0.1, 0.4))
     measured = inside & fit.clear
-    if measured.sum() < LEAST_MEASURED * inside.sum():
+    sure = measured & ((whole & (logs > np.log((CLEAR + 1) * floor))).sum(axis=0) >= 2)  # not just the padding's doing
+    if sure.sum() < LEAST_MEASURED * inside.sum():
         return None
 
     seen = measured * np.where(np.exp(fit.log_depth) < AIRBORNE * clearance, 0.02, 1.0)
@@ -93,7 +96,8 @@ def estimate(
         PER_SPREAD * np.sqrt(np.abs(variance)),
         PER_PIT * np.maximum(log_depth - surroundings - RELIEF, 0),
         PER_WEAKNESS * np.minimum(strength, 0),
-        UNSEEN * (1 - support) ** 2,
+        ONE_WAY * (bands.line_spacing is not None),
+        UNSEEN * np.abs(1 - support) ** 1.5,
         np.minimum(_smoothing(nodes.cell, bands.line_spacing, np.median(clearance[inside])) / np.exp(log_depth), 1),
     )
     sd = np.sqrt(sum(error**2 for error in errors))
@@ -103,7 +107,7 @@ def estimate(
 def _smoothing(cell: float, line_spacing: float | None, clearance: float) -> float:
     """The depth, in metres, that gridding alone may have added or taken away.
 
-    Cells that are wider than the sensor was high can hold the field only if it was filtered first, by an unknown amount.
+    Cells that are wider than the sensor was high can hold the field only once it is filtered, by an unknown amount.
     """
     coarse = min(max(PER_CELL * cell / max(clearance, 1e-9), PER_CELL), 1.0)
     return max(coarse * cell, PER_LINE * (line_spacing or 0))
@@ -111,16 +115,20 @@ def _smoothing(cell: float, line_spacing: float | None, clearance: float) -> flo
 
 def _averaged(
     energies: Energies, inside: np.ndarray, nodes: Nodes, bands: Bands, report: Callable[[float], None]
-) -> np.ndarray:
-    """Local means of the logarithm of energy, which a strong body nearby moves far less than it would the energy."""
-    logs = np.empty_like(energies.energy)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Local means of the logarithm of energy, which a strong body nearby moves far less than it would the energy.
+
+    Also returns where each band's wavelet lies almost wholly on the data.
+    """
+    logs, whole = np.empty_like(energies.energy), np.empty(energies.energy.shape, bool)
     for band, peak in enumerate(bands.peaks):
         report(band / len(logs))
-        energy = np.maximum(energies.energy[band], max(energies.white[band] * energies.rounding**2 / 12, 1e-30))
+        energy = np.maximum(energies.energy[band], energies.white[band] * max(energies.rounding, FINEST_STEP) ** 2 / 12)
         # A wavelet that reaches a gap or an edge sees the padding.
         trust = inside * np.clip(2 * nodes.blur(inside, max(3 / peak, nodes.spacing.max())) - 1, 0.2, 1) ** 4
         logs[band] = nodes.mean(np.log(energy), trust, float(np.hypot(NEAR / peak, 2 * nodes.cell)))
-    return logs
+        whole[band] = trust > 0.9
+    return logs, whole
 
 
 def _median(

@@ -1,4 +1,4 @@
-"""Source depths against drilled depths."""
+"""The depths of sources or of the basement, against drilled depths."""
 
 from __future__ import annotations
 
@@ -9,40 +9,51 @@ import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsGeometry,
-    QgsPointXY,
-    QgsProcessingParameterCrs,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterLayer,
     QgsUnitTypes,
 )
 
 from ...core.boreholes import Comparison, Nearest, Outlines
 from ...core.errors import InputError
-from ...core.formats.names import matches, with_role
 from ...core.shapes.body import SHAPES, TOPPED
 from .. import compat, dependencies
 from ..i18n import tr
+from ..layers.basement import basement_at
+from ..layers.bodies import bent_pieces
 from ..layers.fields import Field, qgs_fields
 from ..layers.frame import WGS84, transform_points
+from ..layers.geometry import line
+from ..layers.rasters import open_frame
 from ..layers.styles import Look
 from ..layers.tables import Table, read_table
 from .base import Algorithm, Run
-from .table_input import add_coordinate_parameters, locate
+from .borehole_input import (
+    Holes,
+    add_borehole_options,
+    add_boreholes,
+    labels,
+    optional_numbers,
+    read_holes,
+    source_ids,
+    warn_of_holes,
+)
 
 FIGURE_TYPES = ("png", "svg", "pdf")
 FAR = 2.0  # depths: a hole this far from a source's point or outline has probably met something else
-LISTED = 10  # boreholes named in a warning
 
 LINK_FIELDS = (
     Field("borehole", str, tr("Borehole"), "", tr("Its name, or else its row.")),
     Field("source_id", int, tr("Source"), "", tr("The id of the nearest source.")),
-    Field("shape", str, tr("Shape"), "", tr("The source's shape.")),
+    Field("shape", str, tr("Shape"), "", tr("The source's shape, or basement.")),
     Field("quality", str, tr("Quality"), "", tr("The source's quality.")),
-    Field("distance", float, tr("Distance"), "m", tr("On the ground, to the point or the outline; 0 inside it.")),
+    Field("distance", float, tr("Distance"), "m", tr("On the ground, to the point, line or outline; 0 inside it.")),
     Field("drilled", float, tr("Drilled depth"), "m", tr("From the borehole table.")),
-    Field("estimated", float, tr("Estimated depth"), "m", tr("The source's depth, or its top.")),
+    Field(
+        "estimated", float, tr("Estimated depth"), "m", tr("The depth of the source, of its top or of the basement.")
+    ),
     Field("depth_sd", float, tr("Depth sd"), "m", tr("Standard deviation of the estimated depth.")),
     Field("diff", float, tr("Difference"), "m", tr("Estimated less drilled: positive where the estimate is deeper.")),
     Field("diff_sd", float, tr("Difference in sd"), "", tr("The difference over the standard deviation.")),
@@ -54,7 +65,8 @@ class CompareBoreholes(Algorithm):
     title = tr("Compare with boreholes")
     group_id = "data"
     help_text = tr(
-        "Links each borehole to the nearest source or footprint, and compares the drilled and estimated depths.\n\n"
+        "Links each borehole to the nearest source, or to a basement surface, and compares the two depths.\n\n"
+        "On a trace or a bent body, the estimate is that of the nearest stretch. "
         "The layers may be in different CRSs, and distances are true metres. The boreholes may also be a plain table "
         "with coordinate columns. Holes are taken as vertical, with depths below the ground.\n\n"
         "The depth of a sphere, plate or cylinder is that of its centre, so a hole meets it sooner. The notes say so, "
@@ -62,24 +74,17 @@ class CompareBoreholes(Algorithm):
     )
 
     def initAlgorithm(self, config: Any = None) -> None:
+        kinds = [compat.POINTS, compat.LINES, compat.POLYGONS]
         self.add(
-            QgsProcessingParameterFeatureSource(
-                "SOURCES", tr("Sources or footprints"), [compat.POINTS, compat.POLYGONS]
-            ),
-            tr("A source layer, or its footprints."),
+            QgsProcessingParameterFeatureSource("SOURCES", tr("Sources, traces or footprints"), kinds, optional=True),
+            tr("A source layer, its traces or its footprints. Give either this or a basement surface."),
         )
         self.add(
-            QgsProcessingParameterFeatureSource("BOREHOLES", tr("Boreholes"), [compat.TABLE]),
-            tr("Points in any CRS, or a table with coordinate columns."),
+            QgsProcessingParameterRasterLayer("SURFACE", tr("Basement surface"), optional=True),
+            tr("A raster of depth below the ground in metres, with its sd in band 2, as “Depth to basement” gives."),
         )
-        depth = self.add(
-            QgsProcessingParameterField("DEPTH_FIELD", tr("Drilled depth field"), None, "BOREHOLES"),
-            tr("Metres below the ground at which each hole met the magnetic body. It may be typed as text."),
-        )
-        depth.setGuiDefaultValueOverride("depth")  # or the dialog would start with the first field, often an id
-        self.add(
-            QgsProcessingParameterField("NAME_FIELD", tr("Borehole name field"), None, "BOREHOLES", optional=True),
-            tr("Empty: a field named like “name” or “hole”, or else the row's number."),
+        add_boreholes(
+            self, tr("Metres below the ground at which each hole met the magnetic rock. It may be typed as text.")
         )
         self.add_number(
             "MAX_DISTANCE",
@@ -94,12 +99,7 @@ class CompareBoreholes(Algorithm):
             tr("The two differ for a sphere, plate or cylinder, whose top has no standard deviation."),
             advanced=True,
         )
-        self.add(
-            QgsProcessingParameterCrs("CRS", tr("CRS of a borehole table"), optional=True),
-            tr("For boreholes in a plain table. Empty: WGS 84 for longitude and latitude columns."),
-            advanced=True,
-        )
-        add_coordinate_parameters(self, advanced=True)
+        add_borehole_options(self)
         self.add(
             QgsProcessingParameterFeatureSink("OUTPUT", tr("Borehole links"), compat.LINES),
             tr("A line from each borehole to its source, in the sources' CRS."),
@@ -118,88 +118,111 @@ class CompareBoreholes(Algorithm):
                 raise InputError(
                     tr("The plot cannot be saved as {name}. Use .png, .svg or .pdf.").format(name=figure.name)
                 )
-        sources, holes = (
-            read_table(self, run.parameters, n, run.context, run.feedback) for n in ("SOURCES", "BOREHOLES")
-        )
-        if sources.points is None or not sources.crs.isValid():
-            raise InputError(tr("The sources have no geometry or no CRS. Use a source layer, with its CRS assigned."))
-        names, drilled = _names(run, holes), holes.metres(run.text("DEPTH_FIELD"))
-        if (drilled < 0).any():
-            message = tr("Borehole {name} has a depth of {depth:g}. Give depths as positive metres below the ground.")
-            raise InputError(message.format(name=names[np.nanargmin(drilled)], depth=np.nanmin(drilled)))
-        estimated, sd, centred = _estimates(sources, run.choice("ESTIMATE"))
-        links = _links(run, sources, holes, names)
-        chosen = [link.source for link in links]
-        comparison = Comparison(drilled[[link.hole for link in links]], estimated[chosen], sd[chosen])
+        if run.given("SOURCES") == run.given("SURFACE"):
+            raise InputError(tr("Give either the sources (SOURCES) or a basement surface (SURFACE), but not both."))
+        holes = read_holes(run)
+        crs, links = _to_sources(run, holes) if run.given("SOURCES") else _to_surface(run, holes)
+        drilled = np.where(holes.stopped, np.nan, holes.depth)[[link.hole for link in links]]
+        comparison = Comparison(drilled, *np.reshape([(link.estimated, link.sd) for link in links], (-1, 2)).T)
 
-        sink = run.outputs.sink("OUTPUT", qgs_fields(LINK_FIELDS), compat.WkbType.LineString, sources.crs)
+        sink = run.outputs.sink("OUTPUT", qgs_fields(LINK_FIELDS), compat.WkbType.LineString, crs)
         assert sink is not None
-        ids, shapes, qualities = (_labels(sources, name) for name in ("id", "shape", "quality"))
         numbers = zip(comparison.drilled, comparison.estimated, comparison.sd, comparison.difference, comparison.in_sd)
         for link, depths in zip(links, numbers):
-            i, notes = link.source, _notes(link.distance, *depths[:2], centred[link.source])
-            about = [
-                names[link.hole],
-                int(ids[i]) if ids[i].isdecimal() else i + 1,
-                shapes[i] or None,
-                qualities[i] or None,
-            ]
-            sink.add([*about, link.distance, *(None if np.isnan(d) else float(d) for d in depths), notes], link.line)
+            values = (None if np.isnan(depth) else float(depth) for depth in depths)
+            sink.add([holes.names[link.hole], *link.about, link.distance, *values, _notes(link, holes)], link.line)
         summary = _summary(comparison)
         run.info(summary.replace("\n", " "))
         if figure is not None:
             from ..figures.boreholes import borehole_figure
 
-            borehole_figure(comparison, [names[link.hole] for link in links], summary).savefig(figure, dpi=150)
+            borehole_figure(comparison, [holes.names[link.hole] for link in links], summary).savefig(figure, dpi=150)
         run.present("OUTPUT", Look.BOREHOLE_LINKS)
 
 
 @dataclass(frozen=True)
 class _Link:
     hole: int
-    source: int
-    distance: float
     line: QgsGeometry
+    distance: float
+    about: tuple[int | None, str | None, str | None]  # the source's id, shape and quality
+    estimated: float
+    sd: float
+    caveat: str = ""
 
 
-def _labels(table: Table, name: str) -> list[str]:
-    return table.texts(name) if matches(table.names, name) else [""] * len(table)
+def _to_surface(run: Run, holes: Holes) -> tuple[QgsCoordinateReferenceSystem, list[_Link]]:
+    """Links of no length, to the surface under each hole."""
+    source, context = run.raster("SURFACE"), run.context.transformContext()
+    frame = open_frame(source, context)
+    x, y = frame.adopt(holes.x, holes.y, holes.crs)
+    depth, sd = basement_at(source, x, y, frame.crs, context, smooth=False)
+    if (depth < 0).any():
+        message = tr("“{name}” has negative values. Give depths below the ground, not elevations or an anomaly.")
+        raise InputError(message.format(name=source.name))
+    message = tr("Boreholes that are not on the surface ({count}) get no link: {names}. Check both layers' CRSs.")
+    warn_of_holes(run, message, [holes.names[hole] for hole in np.flatnonzero(np.isnan(depth))])
+    tied = np.isclose(depth, holes.depth, rtol=1e-5, atol=0) & ~holes.stopped
+    if tied.any():
+        run.warn(
+            tr("The surface was tied to {count} of these holes, which are no test of it.").format(count=tied.sum())
+        )
+    caveats = np.where(tied, tr("the surface was tied to this hole"), "").tolist()
+    return frame.crs, [
+        _Link(at, line(x[[at, at]], y[[at, at]]), 0.0, (None, "basement", None), depth[at], sd[at], caveats[at])
+        for at in np.flatnonzero(~np.isnan(depth)).tolist()
+    ]
 
 
-def _names(run: Run, holes: Table) -> list[str]:
-    column = run.text("NAME_FIELD") or with_role(holes.names, "name")
-    return [name or str(row) for row, name in enumerate(holes.texts(column) if column else [""] * len(holes), 1)]
+def _to_sources(run: Run, holes: Holes) -> tuple[QgsCoordinateReferenceSystem, list[_Link]]:
+    """Links to the nearest source or stretch. A bent body stands for its parts, each with its own depth."""
+    sources = read_table(run.algorithm, run.parameters, "SOURCES", run.context, run.feedback)
+    if sources.points is None or not sources.crs.isValid():
+        raise InputError(tr("The sources have no geometry or no CRS. Use a source layer, with its CRS assigned."))
+    estimated, sd, centred = _estimates(sources, run.choice("ESTIMATE"))
+    geometries = [feature.geometry() for feature in sources.features()]
+    filled = any(geometry.area() > 0 for geometry in geometries)
+    pieces = [] if filled else list(bent_pieces(sources, run.context.transformContext()))
+    bent, typical = {piece.row for piece in pieces}, sources.numbers("depth")
+    targets = [(row, _parts(geometry), 0.0) for row, geometry in enumerate(geometries) if row not in bent]
+    targets += [(piece.row, [piece.ends], piece.depth - typical[piece.row]) for piece in pieces]
+    about = list(zip(source_ids(sources), labels(sources, "shape"), labels(sources, "quality")))
+    links = []
+    for hole, nearest, path in _nearest(run, holes, [parts for _, parts, _ in targets], sources, filled):
+        row, _, deeper = targets[nearest.source]
+        number, shape, quality = about[row]
+        caveat = tr("the estimate is of the centre, not the top") if centred[row] else ""
+        known = number, shape or None, quality or None
+        links.append(_Link(hole, path, nearest.distance, known, estimated[row] + deeper, sd[row], caveat))
+    return sources.crs, links
 
 
 def _estimates(sources: Table, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each source's depth, its standard deviation, and whether it is that of a centre."""
-    depth = sources.numbers("depth")
-    sd = sources.numbers("depth_sd") if matches(sources.names, "depth_sd") else np.full(len(sources), np.nan)
-    centred = np.array([shape.lower() in set(SHAPES) - TOPPED for shape in _labels(sources, "shape")], bool)
+    depth, sd = sources.numbers("depth").copy(), optional_numbers(sources, "depth_sd").copy()
+    centred = np.array([shape.lower() in set(SHAPES) - TOPPED for shape in labels(sources, "shape")], bool)
     if kind == "top" and centred.any():
-        depth[centred], sd[centred] = sources.numbers("depth_top")[centred], np.nan
+        depth[centred], sd[centred] = optional_numbers(sources, "depth_top")[centred], np.nan
     return depth, sd, centred & (kind != "top")
 
 
 def _parts(geometry: QgsGeometry) -> list[np.ndarray]:
-    """A polygon's rings, or each vertex of anything else."""
+    """A polygon's rings, a line's parts, or each point."""
+    if geometry.isEmpty():
+        return []
     if geometry.area() > 0:
         polygons = geometry.asMultiPolygon() if geometry.isMultipart() else [geometry.asPolygon()]
         return [np.array([(p.x(), p.y()) for p in ring]) for polygon in polygons for ring in polygon]
-    return [np.array([(p.x(), p.y())]) for p in geometry.vertices()]
+    return [np.array([(p.x(), p.y()) for p in part.vertices()]) for part in geometry.parts() if not part.isEmpty()]
 
 
-def _links(run: Run, sources: Table, holes: Table, names: list[str]) -> list[_Link]:
+def _nearest(
+    run: Run, holes: Holes, parts: list[list[np.ndarray]], sources: Table, filled: bool
+) -> list[tuple[int, Nearest, QgsGeometry]]:
+    """Each hole that gets a link, the nearest of the shapes whose `parts` are given, and the line to it."""
     assert sources.points is not None
     context, crs = run.context.transformContext(), sources.crs
-    if holes.points is None:
-        places = locate(run, holes.columns)
-        x, y, their_crs = places.x, places.y, places.crs
-    elif not holes.crs.isValid():
-        raise InputError(tr("The boreholes have no CRS. Assign one in Layer Properties ▸ Source."))
-    else:
-        (x, y), their_crs = holes.points.T, holes.crs
-    parts = [_parts(feature.geometry()) for feature in sources.features()]
+    x, y, their_crs, names = holes.x, holes.y, holes.crs, holes.names
     if not any(parts):
         run.warn(tr("There are no sources to link the boreholes to."))
         return []
@@ -212,7 +235,7 @@ def _links(run: Run, sources: Table, holes: Table, names: list[str]) -> list[_Li
         return moved if on_earth else moved * QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), compat.METRES)
 
     cut = iter(np.split(measured(vertices, crs), np.cumsum([len(part) for source in parts for part in source])))
-    outlines = Outlines([[next(cut) for _ in source] for source in parts], geographic=on_earth)
+    outlines = Outlines([[next(cut) for _ in source] for source in parts], geographic=on_earth, filled=filled)
     starts = np.column_stack(transform_points(x, y, their_crs, crs, context))
     limit, links, lost, far = run.number("MAX_DISTANCE"), [], [], []
     for hole, (place, start) in enumerate(zip(measured(np.column_stack([x, y]), their_crs), starts)):
@@ -225,14 +248,12 @@ def _links(run: Run, sources: Table, holes: Table, names: list[str]) -> list[_Li
         else:
             end = _end(nearest, vertices, sources.points)
             start[0] -= 360 * np.round((start[0] - end[0]) / 360) * crs.isGeographic()
-            line = QgsGeometry.fromPolylineXY([QgsPointXY(*start), QgsPointXY(*end)])
-            links.append(_Link(hole, nearest.source, nearest.distance, line))
+            links.append((hole, nearest, line(*np.transpose([start, end]))))
     for left, text in (
         (lost, tr("Boreholes with no usable position ({count}) get no link: {names}. Check both layers' CRSs.")),
         (far, tr("Boreholes with no source within the greatest distance ({count}) get no link: {names}.")),
     ):
-        if left:
-            run.warn(text.format(count=len(left), names=", ".join(left[:LISTED]) + ", …" * (len(left) > LISTED)))
+        warn_of_holes(run, text, left)
     return links
 
 
@@ -244,12 +265,15 @@ def _end(nearest: Nearest, vertices: np.ndarray, centres: np.ndarray) -> np.ndar
     return vertices[first] + along * (vertices[first + bool(along)] - vertices[first])
 
 
-def _notes(distance: float, drilled: float, estimated: float, centred: bool) -> str | None:
+def _notes(link: _Link, holes: Holes) -> str | None:
+    drilled, stopped = holes.depth[link.hole], holes.stopped[link.hole]
     reasons = (
         (np.isnan(drilled), tr("no drilled depth")),
-        (np.isnan(estimated), tr("no estimated depth")),
-        (centred, tr("the estimate is of the centre, not the top")),
-        (distance > FAR * estimated, tr("far from the source for its depth")),
+        (stopped, tr("stopped in the cover at {depth:g} m").format(depth=drilled)),
+        (stopped and drilled > link.estimated, tr("the estimate is too shallow")),
+        (np.isnan(link.estimated), tr("no estimated depth")),
+        (link.caveat, link.caveat),
+        (link.distance > FAR * link.estimated, tr("far from the source for its depth")),
     )
     return "; ".join(text for holds, text in reasons if holds) or None
 

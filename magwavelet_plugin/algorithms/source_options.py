@@ -78,6 +78,10 @@ def add_search_options(algorithm: Algorithm) -> None:
         integer=True,
         advanced=True,
     )
+    add_workers(algorithm)
+
+
+def add_workers(algorithm: Algorithm) -> None:
     algorithm.add_number(
         "WORKERS",
         tr("Workers (0 for all cores)"),

@@ -20,7 +20,7 @@ from .grouping import Group
 from .provenance import Run, layer_metadata
 from .styles import LOOK_PROPERTY, Look, apply_style
 
-RASTER_LOOKS = frozenset({Look.MODULUS, Look.PHASE, Look.ANOMALY, Look.GRID})
+RASTER_LOOKS = frozenset({Look.BASEMENT, Look.ELEVATION, Look.MODULUS, Look.PHASE, Look.ANOMALY, Look.GRID})
 STYLE_NAME = "MagWavelet"
 
 

@@ -7,7 +7,7 @@ from typing import Callable
 
 from qgis.core import QgsMapLayer
 
-from . import rasters, readings, sources, survey, traces, vectors
+from . import basement, rasters, readings, solids, sources, survey, traces, vectors
 
 
 class Look(Enum):
@@ -18,7 +18,11 @@ class Look(Enum):
     BOREHOLE_LINKS = auto()
     TRACES = auto()
     FOOTPRINTS = auto()
+    CONTOURS = auto()
+    SOLIDS = auto()
     PLAIN = auto()
+    BASEMENT = auto()
+    ELEVATION = auto()
     READINGS = auto()
     MODULUS = auto()
     PHASE = auto()
@@ -33,6 +37,10 @@ STYLERS: dict[Look, Callable[[QgsMapLayer], object]] = {
     Look.FOOTPRINTS: vectors.style_footprints,
     Look.BOREHOLE_LINKS: vectors.style_links,
     Look.READINGS: readings.style_readings,
+    Look.CONTOURS: basement.style_contours,
+    Look.SOLIDS: solids.style_solids,
+    Look.BASEMENT: basement.style_basement,
+    Look.ELEVATION: basement.style_elevation,
     Look.MODULUS: rasters.style_modulus,
     Look.PHASE: rasters.style_phase,
     Look.ANOMALY: rasters.style_anomaly,

@@ -1,4 +1,4 @@
-"""Colour ramps for coefficients, phase and anomalies."""
+"""Colour ramps for coefficients, phase and anomalies, and what all the raster styles share."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from qgis.core import (
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsMapLayer,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRectangle,
@@ -21,6 +22,7 @@ from qgis.PyQt.QtGui import QColor
 from ....core.survey.screening import HUGE
 from ...palette import ANOMALY_RAMP, ANOMALY_STOPS, MODULUS_RAMP, PHASE_RAMP, colour_limit
 
+SHADES = "magwavelet/shades"  # a property of an overlay: the id of the layer that it lies on
 PEAKS = 0.05  # percent of a modulus beyond its ramp: its peaks mark the sources, so few may be flattened
 SAMPLE = 400  # cells along a side: enough for a percentile, and quick on a raster of any size
 
@@ -28,23 +30,47 @@ SAMPLE = 400  # cells along a side: enough for a percentile, and quick on a rast
 def style_modulus(layer: QgsRasterLayer) -> None:
     """A perceptually uniform ramp from zero."""
     band = _middle_band(layer)
-    _paint(layer, band, MODULUS_RAMP, 0.0, colour_limit(sample(layer, band), PEAKS))
+    paint(layer, band, MODULUS_RAMP, 0.0, colour_limit(sample(layer, band), PEAKS))
 
 
 def style_phase(layer: QgsRasterLayer) -> None:
     """A ramp whose ends meet, as −180° and 180° do."""
-    _paint(layer, _middle_band(layer), PHASE_RAMP, -180.0, 180.0, labels=("-180°", "180°"))
+    paint(layer, _middle_band(layer), PHASE_RAMP, -180.0, 180.0, labels=("-180°", "180°"))
 
 
 def style_anomaly(layer: QgsRasterLayer) -> None:
     """A diverging ramp centred on zero."""
     limit = colour_limit(sample(layer, 1))
-    _paint(layer, 1, ANOMALY_RAMP, -limit, limit, stops=ANOMALY_STOPS, labels=(f"{-limit:g} nT", f"{limit:g} nT"))
+    paint(layer, 1, ANOMALY_RAMP, -limit, limit, stops=ANOMALY_STOPS, labels=(f"{-limit:g} nT", f"{limit:g} nT"))
 
 
 def _middle_band(layer: QgsRasterLayer) -> int:
     """The finest scale shows mostly noise, and the coarsest mostly the region."""
     return (layer.bandCount() + 1) // 2
+
+
+def overlay(layer: QgsRasterLayer, name: str) -> QgsRasterLayer | None:
+    """A second layer of the same file just above a layer, made once; None if that is in no project's tree.
+
+    `name` holds {name} for the layer's own.
+    """
+    project = layer.project()
+    node = project.layerTreeRoot().findLayer(layer.id()) if project else None
+    if node is None:
+        return None
+    for other in project.mapLayers().values():
+        if other.customProperty(SHADES) == layer.id():
+            return other
+    copy = layer.clone()
+    copy.setName(name.format(name=layer.name()))
+    copy.setCustomProperty(SHADES, layer.id())
+    copy.setFlags(QgsMapLayer.LayerFlag.Removable)  # a click on the map should identify the raster, and only once
+    project.addMapLayer(copy, False)
+    group = node.parent()
+    added = group.insertLayer(group.children().index(node), copy)
+    added.setItemVisibilityChecked(node.itemVisibilityChecked())
+    added.setExpanded(False)
+    return copy
 
 
 def cells(layer: QgsRasterLayer, band: int, extent: QgsRectangle, columns: int, rows: int) -> np.ndarray:
@@ -78,7 +104,7 @@ def paint_classes(
     _render(layer, band, function, values[0], values[-1])
 
 
-def _paint(
+def paint(
     layer: QgsRasterLayer,
     band: int,
     ramp: Sequence[str],

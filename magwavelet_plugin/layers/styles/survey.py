@@ -23,13 +23,12 @@ from qgis.PyQt.QtGui import QPainter
 
 from ...i18n import tr
 from ...palette import CLIPPED
-from .rasters import SAMPLE, cells, paint_classes, sample
+from .rasters import SAMPLE, SHADES, cells, overlay, paint_classes, sample
 
 SURVEY_RAMP = (
     "#1f2fa8", "#1f62e0", "#1fa0f0", "#2fd0e0", "#2fd08c", "#5fd63c", "#b4e632",
     "#fae632", "#fcb42a", "#fa7d24", "#ee3f2a", "#e82f86", "#f78cdc",
 )  # fmt: skip
-SHADES = "magwavelet/shades"  # a property of the shading: the id of the layer that it lies on
 SUN_AZIMUTH = 45.0  # the usual one, which also lights the east-west anomalies of low latitudes
 SUN_ALTITUDE = 45.0  # QGIS 3.22 counts it from the zenith, so only this one draws the same either way
 DIMMING = -52  # brings level ground from 180 to the middle grey that leaves the colour beneath as it is
@@ -53,7 +52,7 @@ def style_survey(layer: QgsRasterLayer, band: int = 1, unit: str = "nT") -> QgsR
     paint_classes(layer, band, levels.tolist(), [SURVEY_RAMP[at] for at in first], labels)
     _smooth(layer)
     layer.triggerRepaint()
-    shading = _shading(layer)
+    shading = overlay(layer, tr("{name}: sun shading"))
     if shading is not None:
         renderer = QgsHillshadeRenderer(shading.dataProvider(), band, SUN_AZIMUTH, SUN_ALTITUDE)
         renderer.setZFactor(RELIEF / _gradient(layer, band))
@@ -77,7 +76,7 @@ def has_default_style(layer: QgsRasterLayer) -> bool:
 
 
 def is_shading(layer: QgsMapLayer) -> bool:
-    """Whether a layer is only another's sun shading."""
+    """Whether a layer is only drawn over another, as its sun shading is."""
     return bool(layer.customProperty(SHADES))
 
 
@@ -88,26 +87,6 @@ def _drawing(layer: QgsRasterLayer) -> list[object]:
     style.readFromLayer(layer)
     pipe = ElementTree.fromstring(style.xmlData()).iterfind("pipe//*")
     return [(e.tag, e.attrib, (e.text or "").strip()) for e in pipe if e.tag not in ("minValue", "maxValue")]
-
-
-def _shading(layer: QgsRasterLayer) -> QgsRasterLayer | None:
-    project = layer.project()
-    node = project.layerTreeRoot().findLayer(layer.id()) if project else None
-    if node is None:
-        return None
-    for other in project.mapLayers().values():
-        if other.customProperty(SHADES) == layer.id():
-            return other
-    shading = layer.clone()
-    shading.setName(tr("{name}: sun shading").format(name=layer.name()))
-    shading.setCustomProperty(SHADES, layer.id())
-    shading.setFlags(QgsMapLayer.LayerFlag.Removable)  # a click on the map should identify the grid, and only once
-    project.addMapLayer(shading, False)
-    group = node.parent()
-    added = group.insertLayer(group.children().index(node), shading)
-    added.setItemVisibilityChecked(node.itemVisibilityChecked())
-    added.setExpanded(False)
-    return shading
 
 
 def _smooth(layer: QgsRasterLayer) -> None:
