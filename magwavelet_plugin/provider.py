@@ -27,6 +27,7 @@ ALGORITHMS: tuple[str, ...] = (
     "basement_depth.BasementDepth",
     "forward_model.ForwardModel",
     "cwt2d.Cwt2D",
+    "filter_grid.FilterGrid",
     # profiles
     "interpret_profile.InterpretProfile",
     "extract_profile.ExtractProfile",

@@ -42,7 +42,13 @@ class Courses:
         self._order = np.argsort(self.chainage, kind="stable")
         self._sorted = self.chainage[self._order]
         self.knots = np.concatenate(knots)
-        self.place = self.at(place, self.knots)
+        # Each reading's place without its scatter: the mean of those within a step of it
+        first, stop = (np.searchsorted(self._sorted, self._sorted + side * self.step) for side in (-1, 1))
+        own, sums = np.arange(len(place)), np.append(0, np.cumsum(place[self._order] - place[0]))
+        reach = np.minimum(own - first, stop - 1 - own)
+        self.steadied = np.empty_like(place)
+        self.steadied[self._order] = place[0] + (sums[own + reach + 1] - sums[own - reach]) / (2 * reach + 1)
+        self.place = self.at(self.steadied, self.knots)
         after = np.searchsorted(self._sorted, self.knots).clip(1, len(place) - 1)
         before, after = self.knots - self._sorted[after - 1], self._sorted[after] - self.knots
         read = np.minimum(np.abs(before), np.abs(after)) <= self.step

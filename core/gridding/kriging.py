@@ -25,9 +25,9 @@ STRIKES = 12  # tried in every patch
 DRAWN = 4.0  # times that the sources are then longer than wide
 PLAIN = 0.6  # of that stretch: a patch that takes more has a plain strike, and may take a longer one
 LONG = 7.0
-TEMPER = 5.0  # real fields follow the model loosely, so the stations' evidence is divided by this
+TEMPER = 3.0  # real fields follow the model loosely, so the stations' evidence is divided by this
 SHARED = 0.4  # of a neighbouring patch's evidence for a strike that counts
-CAUTION = 2.0  # log-odds against a long stretch, which would smear a compact body that two lines happen to cross
+CAUTION = 4.0  # log-odds against a long stretch, which would smear a compact body that two lines happen to cross
 
 
 def krige(

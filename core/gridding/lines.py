@@ -93,8 +93,10 @@ def grid_lines(
         mesh = Mesh.regular(shape, cell, origin=(corner[0] + cell / 2, corner[1] + cell / 2))
     part(progress)(0.05)
     correction, spare = np.zeros(len(readings)), np.zeros(len(readings), bool)
+    place = readings.east + 1j * readings.north
     if layout.azimuth is not None:
         courses = Courses(lines, layout)
+        place = courses.steadied
         spare = courses.spare()  # a tie would draw a band of finer detail than the rest, and of its own errors
         if level:
             correction = level_lines(lines, courses, part(progress, 0.05, 0.2))
@@ -102,7 +104,7 @@ def grid_lines(
 
     spacing = layout.spacing / mesh.cell
     detail = float(np.clip(min(spacing, layout.spacing / layout.step) / CELLS, 1, FINEST))
-    means = _thinned(replace(levelled, line=lines.line).take(~spare), layout, layout.spacing / CELLS / detail)
+    means = _thinned(replace(levelled, line=lines.line).take(~spare), place[~spare] * CELLS * detail / layout.spacing)
     part(progress)(0.22)
     cells = mesh.index(means.east, means.north)[::-1]
     sensor, ground = (
@@ -121,10 +123,9 @@ def grid_lines(
     return Gridded(Grid(values, mesh), surfaces[0], surfaces[1], levelled, correction, layout)
 
 
-def _thinned(readings: Readings, layout: Layout, size: float) -> Readings:
-    """The mean of the readings in each square of this size. Repeated lines merge, and noise averages out."""
-    turned = (readings.east + 1j * readings.north) / (layout.heading * size)
-    along, across = (np.floor(axis - axis.min()).astype(np.int64) for axis in (turned.real, turned.imag))
+def _thinned(readings: Readings, place: np.ndarray) -> Readings:
+    """The mean of the readings in each unit square of `place`. Repeated lines merge, and noise averages out."""
+    along, across = (np.floor(axis - axis.min()).astype(np.int64) for axis in (place.real, place.imag))
     _, first, square = np.unique(across * (along.max() + 1) + along, return_index=True, return_inverse=True)
     count = np.bincount(square)
     east, north, value, up, ground = (

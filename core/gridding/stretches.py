@@ -14,7 +14,7 @@ INTERVAL = 0.5  # line spacings between the places where lines are compared
 WINDOW = 15  # such places in a running median: what is shorter than half of them is left to the rocks
 FEWEST = 8  # and a line with fewer than this is not judged
 FAR = 3.2  # line spacings, beyond which a line is no neighbour
-PLAIN = 1.5, 3.0  # median deviations of the misfit: a correction starts at the first, and is whole at the second
+PLAIN = 1.25, 2.5  # median deviations of the misfit: a correction starts at the first, and is whole at the second
 
 
 def stretch_corrections(courses: Courses, value: np.ndarray) -> np.ndarray:
