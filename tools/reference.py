@@ -29,6 +29,12 @@ and declination, and the body dips toward `strike` + 90°. A source that was onl
 {"v":1,"shape":"dyke","at":[105.2,9.3],"top":120,"size":[900,20,300],"strike":45,"dip":70,"mag":[2,8,-3]}
 ```
 
+A stock or a bent body has format 2, which goes on with `sketch` and then `outline` or `parts`, in metres east and north
+of the point. `outline` lists the corners of the top. `parts` has a list for each value of the straight pieces, or one
+number where they all share it. `sketch` is a simplified outline or trace that ends within the first 254 characters. A
+shapefile keeps only that, with one section and magnetization all along a trace, so its model is rough and the log says
+so. A GeoPackage keeps the whole body.
+
 | Edit | Effect in `forwardmodel`, and on the first guess of `fitbodies` |
 | --- | --- |
 | Move the point, or change `lon` and `lat` | The body moves. If both were changed, the point wins |
@@ -36,6 +42,33 @@ and declination, and the body dips toward `strike` + 90°. A source that was onl
 | `depth_base` | The body is stretched, and keeps its top |
 | A size, `strike`, `dip`, `dip_dir`, `mag`, `mag_inc`, `mag_dec`, `moment` | Replaces the stored value |
 | `shape` | A body of that shape is built from the filled fields. `fitbodies` keeps the shape |
+| `elevation`, `easting`, `northing`, `suscept` | None: these are only reported |
+"""
+HEIGHTS = """## Heights
+
+Any two of ground, altitude and clearance give the third. An altitude is `FLIGHT_ALTITUDE`, `ALTITUDE_GRID` or
+`ALTITUDE_FIELD`. A clearance is `CLEARANCE_FIELD`, or else `SENSOR_HEIGHT`.
+
+| Given | The sensor | Depths are below | `elevation` |
+| --- | --- | --- | --- |
+| `DEM` and an altitude | At the altitude; a clearance is not used | The DEM | Filled |
+| `DEM` and a clearance | Follows the DEM | The DEM | Filled |
+| An altitude and a clearance | At the altitude | The altitude less the clearance | Filled |
+| A clearance | At that height over level ground | That ground | NULL |
+| An altitude, or nothing | At the altitude, or level | The sensor | NULL |
+
+Elevation rasters may have any CRS and cell size. Under a grid they are averaged or interpolated onto its cells. One
+whose band says that it is in feet is converted. A sensor under the ground is an error. So is a raster that misses more
+than 0.5 % of the stations by over two cells; smaller gaps take the nearest value, with a count in the log.
+
+## What is remembered
+
+Each run keeps its heights, main field and line spacing for its input layer, in the QGIS profile. Dialogs and the dock
+show them when that layer is chosen. A script or a model never reads this memory, and nor does the batch dialog.
+
+`fitbodies` and `forwardmodel` take what is left out from the metadata of `SOURCES`, and log it. A value that differs
+from the stored one is used, with a warning. Metadata name a DEM or an altitude grid without its folder, so it must be
+in the project, or beside the sources or the grid.
 """
 KINDS = {
     "source": "vector layer",
@@ -59,6 +92,7 @@ def reference(provider: Any) -> str:
     from magwavelet.magwavelet_plugin.algorithms.extract_profile import SAMPLE_FIELDS
     from magwavelet.magwavelet_plugin.layers.fields import PROFILE_FIELDS, SOURCE_FIELDS
     from magwavelet.magwavelet_plugin.layers.footprints import FOOTPRINT_FIELDS
+    from magwavelet.magwavelet_plugin.layers.traces import TRACE_FIELDS
     from magwavelet.magwavelet_plugin.provider import ALGORITHMS
 
     listed = [provider.algorithm(entry.split(".")[1].lower()) for entry in ALGORITHMS]
@@ -73,6 +107,7 @@ def reference(provider: Any) -> str:
     for title, introduction, fields in (
         ("Source fields", "One point for each body, strongest first. What the data do not fix is NULL.", SOURCE_FIELDS),
         ("Profile source fields", "Sources on profiles have these as well.", PROFILE_FIELDS),
+        ("Trace fields", "One line for each stretch of a dyke, contact or cylinder, a few depths long.", TRACE_FIELDS),
         ("Footprint fields", "One polygon for each source, with the same `id`.", FOOTPRINT_FIELDS),
         ("Profile point fields", "The output of `extractprofile`.", SAMPLE_FIELDS),
         ("Coefficient fields", "The output of `cwt1d`.", COEFFICIENT_FIELDS),
@@ -80,7 +115,7 @@ def reference(provider: Any) -> str:
     ):
         rows = [(f"`{field.name}`", field.alias, field.description) for field in fields]
         parts += [f"## {title}\n", f"{introduction}\n", table(("Field", "Alias", "Meaning"), rows)]
-    return "\n".join([*parts, BODY])
+    return "\n".join([*parts, BODY, HEIGHTS])
 
 
 def describe(algorithm: Any, definition: Any) -> tuple[str, ...]:

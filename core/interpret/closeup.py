@@ -25,6 +25,7 @@ NODES = 129  # along a side: odd, so that one lies on the source
 REACHES = 3.5  # depths from a body's edge, where even a sphere's anomaly has fallen to a few percent
 LEAST_CELLS = 8  # from the source to the window's edge
 FAR = 12  # depths from the window, beyond which a body adds little but a plane to it
+MOST_PIECES = 300  # of the other bodies in one model: about a second, even under a deep source's wide window
 SCALES = np.geomspace(1.5, NODES / 2, 32)  # in nodes
 
 
@@ -40,6 +41,7 @@ class CloseUp:
     scales: np.ndarray  # metres
     scalogram: np.ndarray  # [scale, node]: the 2-D modulus of the observed field along a line through the source
     northward: bool  # whether that line runs north, or else east: whichever crosses the strike
+    omitted: int  # the weakest bodies nearby, which `model` leaves out where there are too many
 
     @property
     def residual(self) -> np.ndarray:
@@ -47,7 +49,10 @@ class CloseUp:
 
 
 def close_up(grid: Grid, survey: Survey, source: Source, bodies: Sequence[Body], progress: Progress = None) -> CloseUp:
-    """Reads only the cells around the source, averaged if they are many, so the size of the grid does not matter."""
+    """Reads only the cells around the source, averaged if they are many, so the size of the grid does not matter.
+
+    `bodies` are those of all the sources, strongest first.
+    """
     mesh, site = grid.mesh, survey.site(source.east, source.north)
     half = _half_width(source, survey)
     offsets = np.linspace(-half, half, NODES)
@@ -67,14 +72,18 @@ def close_up(grid: Grid, survey: Survey, source: Source, bodies: Sequence[Body],
         # Data and model go through the same interpolation, so that it adds nothing to the residual.
         return ndimage.map_coordinates(cells + 0 * values, nodes, order=1, cval=np.nan)
 
-    def field(some: Sequence[Body], report: Progress) -> np.ndarray:
-        pieces = [piece for body in some if _matters(body, source, half, height) for piece in survey.pieces(body)]
-        near = [piece for piece in pieces if _matters(piece, source, half, height)]
-        return resampled(render(survey.solids(near), local, report))
+    def field(pieces: Sequence[Body], report: Progress) -> np.ndarray:
+        return resampled(render(local.solids(pieces), local, report))
 
-    local, height = survey.on(window), survey.sensor_height
-    model = field(bodies, part(progress, 0.3, 0.8))
-    own = field([source.body] if source.body else [], None)
+    def near(body: Body) -> list[Body]:
+        pieces = survey.pieces(body) if _matters(body, source, half, survey.sensor_height) else []
+        return [piece for piece in pieces if _matters(piece, source, half, survey.sensor_height)]
+
+    local = survey.on(window)
+    others = [pieces for body in bodies if body != source.body and (pieces := near(body))]
+    kept = int((np.cumsum([len(pieces) for pieces in others]) <= MOST_PIECES).sum())
+    own = field(near(source.body) if source.body else [], part(progress, 0.3, 0.4))
+    model = own + field([piece for pieces in others[:kept] for piece in pieces], part(progress, 0.4, 0.8))
     observed = resampled(values)
     northward = source.strike is None or 45 <= source.strike % 180 <= 135
     scalogram = np.full((SCALES.size, NODES), np.nan)
@@ -85,7 +94,17 @@ def close_up(grid: Grid, survey: Survey, source: Source, bodies: Sequence[Body],
             scalogram[block.scale_index] = block.modulus[:, NODES // 2] if northward else block.modulus[NODES // 2]
     part(progress)(1.0)
     scales = SCALES * (offsets[1] - offsets[0])
-    return CloseUp(offsets, observed, model, own, source.body and top_face(source.body), scales, scalogram, northward)
+    return CloseUp(
+        offsets,
+        observed,
+        model,
+        own,
+        source.body and top_face(source.body),
+        scales,
+        scalogram,
+        northward,
+        len(others) - kept,
+    )
 
 
 def _half_width(source: Source, survey: Survey) -> float:
@@ -101,7 +120,7 @@ def _half_width(source: Source, survey: Survey) -> float:
 
 def _matters(body: Body, source: Source, half: float, sensor_height: float) -> bool:
     distance = math.hypot(body.east - source.east, body.north - source.north)
-    return distance < 2 * half + max(body.length, body.width) + FAR * (body.depth + sensor_height)
+    return distance < 1.5 * half + max(body.length, body.width) + FAR * (body.depth + sensor_height)
 
 
 def top_face(body: Body) -> np.ndarray | None:

@@ -150,7 +150,8 @@ def _log(run: Run, above: Clearance | None, ground: bool, altitude: bool, cleara
     elif not (altitude or clearance or height):
         run.warn(tr("The sensor is taken to lie on the DEM's ground. If it did not, give its height or altitude."))
     message = tr("The sensor is {0:.4g} to {1:.4g} m above the ground, and {2:.4g} m on average.")
-    run.info(message.format(max(above.least, 0.0), max(above.most, 0.0), above.mean))
+    if clearance or (ground and altitude):
+        run.info(message.format(max(above.least, 0.0), max(above.most, 0.0), above.mean))
     run.used[tr("Mean sensor height (m)")] = f"{above.mean:.5g}"
     if altitude and ground and above.mean > HIGH:
         run.warn(tr("The sensor is unusually high. Check that the altitude is in metres, not feet."))

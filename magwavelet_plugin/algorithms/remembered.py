@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .base import Run
 
 ALTITUDES = ("FLIGHT_ALTITUDE", "ALTITUDE_GRID")
+COLUMNS = ("ALTITUDE_FIELD", "CLEARANCE_FIELD")  # the heights of readings, which a grid does not have
 OTHER_FIELD = 0.5  # degrees between two main fields: more than rounding, or the drift of a few years
 
 
@@ -103,10 +104,11 @@ def adopt_settings(run: Run) -> None:
     stored = settings_in(sources)
     if sources is None or not stored:
         return
-    offered = [name for name in memory.KEYS if run.algorithm.parameterDefinition(name) is not None]
+    unused = (*ALTITUDES, "LINE_SPACING") if run.given("READINGS") else COLUMNS
+    offered = [name for name in memory.KEYS if run.algorithm.parameterDefinition(name) and name not in unused]
     given = {name for name in offered if compat.plain(run.parameters.get(name)) is not None}
     heights = given & memory.HEIGHTS.keys()
-    unmatched = stored.keys() & {"ALTITUDE_FIELD", "CLEARANCE_FIELD"} - {*offered}  # heights of readings, not of cells
+    unmatched = stored.keys() & {*COLUMNS} - {*offered}
     differing = {
         name for name in heights & ({"DEM"} if unmatched else heights) if not _agrees(run, name, stored.get(name))
     }

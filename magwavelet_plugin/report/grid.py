@@ -133,6 +133,8 @@ def _source_page(index: int, source: Source, row: Row, view: CloseUp, progress: 
     caveats = list(source.notes)
     if (missing := float(np.isnan(view.observed).mean())) >= 0.05:
         caveats.append(tr("{0:.0%} of the area shown has no data").format(missing))
+    if view.omitted:
+        caveats.append(tr("the model shown leaves out the {0} weakest bodies of this area").format(view.omitted))
     listed = tag("ul", *(tag("li", note) for note in caveats)) if caveats else tag("p", tr("None particular to it."))
     return tag(
         "article",

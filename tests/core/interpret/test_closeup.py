@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from magwavelet.core import Body, Grid, MainField, Mesh, Source, forward_model
+from magwavelet.core.interpret import closeup
 from magwavelet.core.interpret.closeup import close_up
 from magwavelet.core.shapes.solid import Survey
 
@@ -54,3 +55,15 @@ def test_there_is_no_data_beyond_the_edge():
     assert np.isnan(view.observed[:, view.offsets > 1]).all()
     assert np.isfinite(view.observed[:, view.offsets < -1]).all()
     assert np.isnan(view_of(400, mesh, east=9000)[1].observed).all()
+
+
+def test_a_crowded_close_up_keeps_its_own_body_and_the_strongest_others(monkeypatch):
+    monkeypatch.setattr(closeup, "MOST_PIECES", 1)
+    mesh = Mesh.regular((30, 30), 100)
+    bodies = [Body("sphere", east, 1500, 200, 100, 100, 100) for east in (1200, 1800, 1500)]
+    grid = Grid(forward_model(bodies[::2], mesh, FIELD), mesh)
+    view = close_up(
+        grid, Survey(mesh, FIELD, 0), Source(1500, 1500, "sphere", 250, 1, 1, "good", body=bodies[2]), bodies
+    )
+    assert view.omitted == 1
+    assert np.nanmax(np.abs(view.residual)) < 1e-3 * np.nanmax(np.abs(view.model))
