@@ -52,7 +52,7 @@ class MagWaveletPlugin:
         self.add_separator()
         self.add_dialogs(INTERPRETING)
         self.add_separator()
-        self.add_action(tr("Scalogram of a profile"), self.open_dock, icon=QIcon(str(DOCK_ICON)), toolbar=True)
+        self.add_action(tr("Section and scalogram"), self.open_dock, icon=QIcon(str(DOCK_ICON)), toolbar=True)
         self.add_dialogs(USING)
         self.add_separator()
         self.add_action(tr("Open the synthetic example"), self.open_example)

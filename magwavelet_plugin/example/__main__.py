@@ -71,19 +71,20 @@ def demonstrate(options: argparse.Namespace, feedback: QgsProcessingFeedback) ->
     folder = Path(options.out or Path("demo", grid.stem if grid else "synthetic")).expanduser().absolute()
     folder.mkdir(parents=True, exist_ok=True)
     if grid is None:
-        print(f"Interpreting a synthetic lon/lat survey at inclination {scene.MAIN_FIELD.inclination:g}°", flush=True)
+        print(f"Interpreting synthetic flight lines at inclination {scene.MAIN_FIELD.inclination:g}°", flush=True)
         workflow.build_example(folder, feedback)
         table, assumed = printout.beside_truth(printout.read_rows(folder / workflow.SOURCES)), []
-        saved = project.write_project(folder, "Synthetic example", project.example_entries(folder))
+        saved = project.write_project(folder, "Synthetic example", lambda new: project.add_example(new, folder))
     else:
         print(f"Interpreting {grid.name}", *assumed, sep="\n", flush=True)
         context, name = QgsProcessingContext(), grid.stem
         if grid.is_file() and is_geosoft_grid(grid):  # QGIS could not draw it in the project
             imported = {"INPUT": grid, "OUTPUT": folder / f"{name}_imported.tif"}
             grid = Path(workflow.run_algorithm("importgrid", imported, context, feedback)["OUTPUT"])
+        drawn: Path = grid
         workflow.interpret(grid, survey, folder, context, feedback)
         table = printout.source_list(printout.read_rows(folder / workflow.SOURCES))
-        saved = project.write_project(folder, name, project.result_entries(folder, grid, name))
+        saved = project.write_project(folder, name, lambda new: project.add_results(new, folder, drawn, name))
     places = f"Layers:   {folder}\nProject:  {saved}\nReport:   {folder / workflow.REPORT}"
     print("    \n" + "\n\n".join([table, *assumed, places]))
 

@@ -87,11 +87,11 @@ class ExampleTask(QgsTask):
             bar.pushCritical(PRODUCT, tr("The example could not be built. {0}").format(self.error))
 
     def _show(self, folder: Path) -> None:
-        current, entries = QgsProject.instance(), project.example_entries(folder)
+        current = QgsProject.instance()
         was_empty = not current.mapLayers()
-        group = project.add_group(current, tr("Synthetic example"), entries)
-        self.iface.setActiveLayer(entries[-1].layer)  # the grid, which dialogs then offer first
-        extent = project.extent_of(entries)
+        grid = project.add_example(current, folder)
+        self.iface.setActiveLayer(grid)  # which dialogs then offer first
+        extent = project.extent_of(grid)
         if was_empty:
             current.setCrs(extent.crs())
         canvas = self.iface.mapCanvas()
@@ -115,4 +115,4 @@ class ExampleTask(QgsTask):
             if not (sip.isdeleted(bar) or sip.isdeleted(message)):
                 bar.popWidget(message)
 
-        group.destroyed.connect(withdraw)  # with the project, or when the user removes it
+        grid.willBeDeleted.connect(withdraw)  # with its project, or when the user removes the example

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsGeometry, QgsPointXY, QgsVectorLayer
 
 from ..compat import plain
-from . import scene
+from . import files, scene
 
 Row = dict[str, Any]
 
 LISTED = 25  # of a survey's sources: a screenful
-MATCH = 1000.0  # metres from a true body within which a source stands for it; the bodies are three times as far apart
+MATCH = 300.0  # metres from a true body's top within which a source stands for it; the bodies are much farther apart
 
 
 def read_rows(path: Path) -> list[Row]:
@@ -35,21 +35,26 @@ def source_list(rows: Sequence[Row]) -> str:
 
 
 def beside_truth(rows: Sequence[Row]) -> str:
-    """Each synthetic body with the nearest source, then any source that stands for no body."""
-    frame = scene.survey_frame()
-    places = {row["id"]: [float(at) for at in frame.to_plane(row["lon"], row["lat"])] for row in rows}
+    """Each synthetic body with the nearest source, then any source that stands for no body.
+
+    The depth of a dyke or contact changes along it, and the true one here is that under the source's point.
+    """
+    places = {row["id"]: QgsGeometry.fromPointXY(QgsPointXY(row["easting"], row["northing"])) for row in rows}
     left = list(rows)
     lines = [
         ["true body", "depth (m)", "|", "id", "found", "depth (m)", "error", "offset (m)", "quality", "mapped unit"]
     ]
     for body in scene.BODIES:
-        offsets = [math.dist(places[row["id"]], (body.east, body.north)) for row in left]
-        truth = [body.shape, f"{body.depth:.0f}", "|"]
+        top = files.top_of(body) if body.parts else files.top_of(body).convexHull()
+        offsets = [top.distance(places[row["id"]]) for row in left]
         if min(offsets, default=math.inf) > MATCH:
-            lines.append([*truth, "", "missed", *[""] * 5])
+            lines.append([body.shape, f"{body.depth:.0f}", "|", "", "missed", *[""] * 5])
             continue
         row = left.pop(offsets.index(min(offsets)))
-        lines.append([*truth, *_found(row, f"{row['depth'] / body.depth - 1:+.1%}", f"{min(offsets):.0f}")])
+        place = row["easting"] - files.CENTRE[0], row["northing"] - files.CENTRE[1]
+        depth = float(scene.cover(*place)) if body.parts else body.depth
+        found = _found(row, f"{row['depth'] / depth - 1:+.1%}", f"{min(offsets):.0f}")
+        lines.append([body.shape, f"{depth:.0f}", "|", *found])
     lines += [["none", "", "|", *_found(row, "", "")] for row in left]
     return _aligned(lines)
 

@@ -1,16 +1,16 @@
-"""Put a folder of results into a QGIS project, as one group of styled layers."""
+"""Put a folder of results into a QGIS project, as groups of styled layers."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Callable, NamedTuple
 
 from qgis.core import (
-    QgsBilinearRasterResampler,
     QgsCategorizedSymbolRenderer,
     QgsFillSymbol,
     QgsLayerTreeGroup,
+    QgsLineSymbol,
     QgsMapLayer,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
@@ -25,12 +25,14 @@ from qgis.PyQt.QtGui import QColor, QPainter
 
 from ...core.errors import InputError
 from ..i18n import tr
-from ..layers.styles import Look, apply_style
+from ..layers import grouping
 from ..layers.styles.parts import label_settings
+from ..layers.styles.survey import style_survey
 from ..palette import INK
-from . import scene, workflow
+from . import files, workflow
 
 PROJECT = "project.qgz"
+UNITS = {"Schist": "#c9d8c0", "Gneiss": "#d9c2e0", "Granodiorite": "#efb7b7"}
 
 
 class Entry(NamedTuple):
@@ -41,37 +43,65 @@ class Entry(NamedTuple):
     expanded: bool = False
 
 
-def result_entries(folder: Path, grid: Path, name: str) -> list[Entry]:
-    """The outputs of one interpretation over their grid, top first. They bring their own styles."""
+def add_results(project: QgsProject, folder: Path, grid: Path, name: str) -> QgsRasterLayer:
+    """The outputs of one interpretation over their grid, which is returned."""
     raster = QgsRasterLayer(str(grid), name)
-    apply_style(raster, Look.GRID)
-    return [
-        Entry(QgsVectorLayer(str(folder / workflow.SOURCES), tr("Sources")), expanded=True),
-        Entry(QgsVectorLayer(str(folder / workflow.FOOTPRINTS), tr("Footprints"))),
+    rest = [
         Entry(QgsRasterLayer(str(folder / workflow.RESIDUAL), tr("Residual")), visible=False),
         Entry(QgsRasterLayer(str(folder / workflow.MODEL), tr("Model")), visible=False),
         Entry(raster),
     ]
+    add_group(project, name, rest)
+    _add_sources(project, folder, name, [])
+    style_survey(raster)
+    return raster
 
 
-def example_entries(folder: Path) -> list[Entry]:
-    """The results, with the synthetic boreholes, geology and true bodies."""
-    sources, footprints, *rasters = result_entries(folder, folder / scene.SURVEY, tr("Synthetic survey"))
-    for entry in rasters:
-        entry.layer.resampleFilter().setZoomedInResampler(QgsBilinearRasterResampler())
-    truth = QgsVectorLayer(str(folder / scene.TRUTH), tr("Synthetic true bodies"))
-    _mark(truth, {"name": "cross2", "size": "4", "outline_width": "0.5"}, "shape || ', ' || depth || ' m'")
-    holes = QgsVectorLayer(str(folder / scene.BOREHOLES), tr("Synthetic boreholes"))
-    _mark(holes, {"name": "circle", "size": "1.5", "color": INK, "outline_color": "white"}, "name")
-    return [
+def add_example(project: QgsProject, folder: Path) -> QgsRasterLayer:
+    """The synthetic data and, above them, their interpretation. Returns the grid."""
+    truth = QgsVectorLayer(str(folder / files.TRUTH), tr("Synthetic true bodies"))
+    truth.renderer().setSymbol(QgsLineSymbol.createSimple({"color": "white", "width": "0.5", "line_style": "dot"}))
+    _label(
+        truth,
+        "shape || ', ' || least || if(greatest > least, ' to ' || greatest, '') || ' m'",
+        QgsPalLayerSettings.Placement.Line,
+    )
+    holes = QgsVectorLayer(str(folder / files.BOREHOLES), tr("Synthetic boreholes"))
+    holes.renderer().setSymbol(QgsMarkerSymbol.createSimple({"size": "1.8", "color": INK, "outline_color": "white"}))
+    _label(holes, "name", QgsPalLayerSettings.Placement.AroundPoint)
+    lines = QgsVectorLayer(str(folder / files.LINES), tr("Synthetic flight lines"))
+    lines.renderer().setSymbol(QgsMarkerSymbol.createSimple({"size": "0.4", "color": INK, "outline_style": "no"}))
+    grid = QgsRasterLayer(str(folder / workflow.GRID), tr("Synthetic grid"))
+    data = [
         Entry(truth, visible=False),
         Entry(holes),
-        sources,
-        Entry(QgsVectorLayer(str(folder / workflow.LINKS), tr("Borehole links"))),
-        footprints,
-        Entry(_geology(folder)),
-        *rasters,
+        Entry(lines, visible=False),
+        Entry(_geology(folder), visible=False),
+        Entry(grid),
+        Entry(QgsRasterLayer(str(folder / workflow.ALTITUDE), tr("Synthetic altitude")), visible=False),
+        Entry(QgsRasterLayer(str(folder / files.DEM), tr("Synthetic DEM")), visible=False),
     ]
+    add_group(project, tr("Synthetic example"), data)
+    style_survey(grid)
+    more = [
+        Entry(QgsVectorLayer(str(folder / workflow.LINKS), tr("Borehole links")), visible=False),
+        Entry(QgsVectorLayer(str(folder / workflow.CONTOURS), tr("Basement contours")), visible=False),
+        Entry(QgsRasterLayer(str(folder / workflow.BASEMENT), tr("Depth to basement")), visible=False),
+    ]
+    _add_sources(project, folder, lines.name(), more)
+    return grid
+
+
+def _add_sources(project: QgsProject, folder: Path, survey: str, more: Sequence[Entry]) -> None:
+    """As a run's own group, which the next run on this survey switches off. The layers bring their styles."""
+    entries = [
+        Entry(QgsVectorLayer(str(folder / workflow.SOURCES), tr("Sources")), expanded=True),
+        Entry(QgsVectorLayer(str(folder / workflow.TRACES), tr("Traces"))),
+        Entry(QgsVectorLayer(str(folder / workflow.FOOTPRINTS), tr("Footprints"))),
+    ]
+    group = add_group(project, tr("{name}: interpretation").format(name=survey), [*entries, *more])
+    group.setCustomProperty(grouping.SURVEY, survey)
+    group.setCustomProperty(grouping.REPORT, str(folder / workflow.REPORT))
 
 
 def add_group(project: QgsProject, title: str, entries: Sequence[Entry]) -> QgsLayerTreeGroup:
@@ -85,21 +115,21 @@ def add_group(project: QgsProject, title: str, entries: Sequence[Entry]) -> QgsL
     return group
 
 
-def extent_of(entries: Sequence[Entry]) -> QgsReferencedRectangle:
-    """The grid, which is the lowest layer, with a little room around it."""
-    extent = entries[-1].layer.extent()
+def extent_of(grid: QgsRasterLayer) -> QgsReferencedRectangle:
+    """The grid, with a little room around it."""
+    extent = grid.extent()
     extent.scale(1.04)
-    return QgsReferencedRectangle(extent, entries[-1].layer.crs())
+    return QgsReferencedRectangle(extent, grid.crs())
 
 
-def write_project(folder: Path, title: str, entries: Sequence[Entry]) -> Path:
-    """Save a project with relative paths, so that the folder can be moved."""
+def write_project(folder: Path, title: str, fill: Callable[[QgsProject], QgsRasterLayer]) -> Path:
+    """Save a project with relative paths, so that the folder can be moved. `fill` adds the layers."""
     project, path = QgsProject(), folder / PROJECT
+    grid = fill(project)
     project.setTitle(title)
-    project.setCrs(entries[-1].layer.crs())
+    project.setCrs(grid.crs())
     project.writeEntry("SpatialRefSys", "/ProjectionsEnabled", 1)  # or QGIS drops the CRS on reading
-    project.viewSettings().setDefaultViewExtent(extent_of(entries))
-    add_group(project, title, entries)
+    project.viewSettings().setDefaultViewExtent(extent_of(grid))
     written, reason = project.write(str(path)), project.error()
     project.clear()
     if not written:
@@ -107,25 +137,21 @@ def write_project(folder: Path, title: str, entries: Sequence[Entry]) -> Path:
     return path
 
 
-def _mark(layer: QgsVectorLayer, marker: dict[str, str], label: str) -> None:
-    layer.renderer().setSymbol(QgsMarkerSymbol.createSimple({"outline_color": INK, **marker}))
-    settings = label_settings(label, 7.5, "#4a5260")
-    settings.dist, settings.priority = 3.0, 3
+def _label(layer: QgsVectorLayer, text: str, placement: Any) -> None:
+    settings = label_settings(text, 7.5, "#4a5260")
+    settings.placement, settings.dist, settings.priority = placement, 2.0, 3
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
 
 
 def _geology(folder: Path) -> QgsVectorLayer:
-    layer = QgsVectorLayer(str(folder / scene.GEOLOGY), tr("Synthetic geology"))
+    layer = QgsVectorLayer(str(folder / files.GEOLOGY), tr("Synthetic geology"))
     categories = []
-    for unit, colour in scene.UNITS.items():
+    for unit, colour in UNITS.items():
         symbol = QgsFillSymbol.createSimple({"outline_color": "#8a8577", "outline_width": "0.25"})
-        symbol.symbolLayer(0).setFillColor(QColor(f"#48{colour[1:]}"))
+        symbol.symbolLayer(0).setFillColor(QColor(colour))
         categories.append(QgsRendererCategory(unit, symbol, unit))
     layer.setRenderer(QgsCategorizedSymbolRenderer("unit", categories))
     layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)  # the anomaly shows through
-    labels = label_settings("upper(unit)", 7.5, "#7a7565")
-    labels.placement, labels.priority = QgsPalLayerSettings.Placement.Horizontal, 1
-    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
-    layer.setLabelsEnabled(True)
+    _label(layer, "upper(unit)", QgsPalLayerSettings.Placement.Horizontal)
     return layer

@@ -15,10 +15,11 @@ from qgis.core import (
 )
 
 from ...core.errors import Cancelled
-from . import scene
+from . import files, scene
 
-SOURCES, FOOTPRINTS, LINKS = "sources.gpkg", "footprints.gpkg", "borehole_links.gpkg"
+SOURCES, TRACES, FOOTPRINTS, LINKS = "sources.gpkg", "traces.gpkg", "footprints.gpkg", "borehole_links.gpkg"
 MODEL, RESIDUAL, REPORT, FIGURE = "model.tif", "residual.tif", "report.html", "boreholes.png"
+GRID, ALTITUDE, BASEMENT, CONTOURS = "grid.tif", "altitude.tif", "basement.tif", "basement_contours.gpkg"
 
 
 def run_algorithm(name: str, parameters: Mapping[str, Any], context: QgsProcessingContext, feedback: Any) -> dict:
@@ -38,25 +39,32 @@ def interpret(
     grid: Path, survey: Mapping[str, Any], folder: Path, context: QgsProcessingContext, feedback: Any
 ) -> dict:
     """Run the main algorithm with all its outputs. `survey` has the main field, and any other parameter."""
-    files = {"OUTPUT": SOURCES, "FOOTPRINTS": FOOTPRINTS, "MODEL": MODEL, "RESIDUAL": RESIDUAL, "REPORT": REPORT}
-    outputs = {name: folder / file for name, file in files.items()}
+    outputs = _in(
+        folder, OUTPUT=SOURCES, TRACES=TRACES, FOOTPRINTS=FOOTPRINTS, MODEL=MODEL, RESIDUAL=RESIDUAL, REPORT=REPORT
+    )
     return run_algorithm("interpretgrid", {"INPUT": grid, **outputs, **survey}, context, feedback)
 
 
 def build_example(folder: Path, feedback: QgsProcessingFeedback) -> None:
     """Write the synthetic data and all that follows from them. Safe in a worker thread."""
-    context = QgsProcessingContext()
-    scene.write_scene(folder)
-    survey = {
-        "SENSOR_HEIGHT": scene.SENSOR_HEIGHT,
-        "INCLINATION": scene.MAIN_FIELD.inclination,
-        "DECLINATION": scene.MAIN_FIELD.declination,
-        "OUTPUT": "TEMPORARY_OUTPUT",
-    }
-    found = interpret(folder / scene.SURVEY, survey, folder, context, feedback)
-    rest = QgsProcessingMultiStepFeedback(100, feedback)
-    rest.setCurrentStep(99)  # these take a moment, so the bar stays at its end
-    join = {"SOURCES": found["OUTPUT"], "GEOLOGY": folder / scene.GEOLOGY, "UNIT_FIELD": "unit"}
-    run_algorithm("joingeology", {**join, "OUTPUT": folder / SOURCES}, context, rest)
-    compare = {"SOURCES": folder / SOURCES, "BOREHOLES": folder / scene.BOREHOLES, "DEPTH_FIELD": "depth"}
-    run_algorithm("compareboreholes", {**compare, "OUTPUT": folder / LINKS, "FIGURE": folder / FIGURE}, context, rest)
+    context, steps = QgsProcessingContext(), QgsProcessingMultiStepFeedback(5, feedback)
+
+    def step(number: int, name: str, **parameters: Any) -> dict:
+        steps.setCurrentStep(number)
+        return run_algorithm(name, parameters, context, steps)
+
+    files.write_scene(folder)
+    field, lines = scene.MAIN_FIELD, folder / files.LINES
+    survey = {"DEM": folder / files.DEM, "INCLINATION": field.inclination, "DECLINATION": field.declination}
+    holes = {"BOREHOLES": folder / files.BOREHOLES, "DEPTH_FIELD": "depth"}
+    outputs = _in(folder, TRACES=TRACES, FOOTPRINTS=FOOTPRINTS, REPORT=REPORT)
+    found = step(0, "interpretlines", INPUT=lines, OUTPUT="TEMPORARY_OUTPUT", **survey, **outputs)["OUTPUT"]
+    step(1, "gridlines", INPUT=lines, **_in(folder, OUTPUT=GRID, ALTITUDE_GRID=ALTITUDE))
+    paths = _in(folder, INPUT=GRID, ALTITUDE_GRID=ALTITUDE, SOURCES=TRACES, OUTPUT=BASEMENT, CONTOURS=CONTOURS)
+    step(2, "basementdepth", **paths, **survey, **holes)
+    step(3, "joingeology", SOURCES=found, UNIT_FIELD="unit", **_in(folder, GEOLOGY=files.GEOLOGY, OUTPUT=SOURCES))
+    step(4, "compareboreholes", **holes, **_in(folder, SOURCES=SOURCES, OUTPUT=LINKS, FIGURE=FIGURE))
+
+
+def _in(folder: Path, **names: str) -> dict[str, Path]:
+    return {parameter: folder / name for parameter, name in names.items()}

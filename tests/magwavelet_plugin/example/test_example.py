@@ -7,12 +7,16 @@ import sys
 import numpy as np
 import pytest
 from magwavelet.core import Body, MainField, Mesh, forward_model
-from magwavelet.magwavelet_plugin.example import printout, scene
+from magwavelet.magwavelet_plugin.example import files, printout, scene
+from magwavelet.magwavelet_plugin.example import project as example_project
 from magwavelet.magwavelet_plugin.example.menu import ExampleTask
+from osgeo import gdal
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QEventLoop
-from qgis_helpers import rows, write_raster
+from qgis_helpers import read_raster, rows, write_raster
+
+LAYERS = 14
 
 
 def demo(folder, *arguments):
@@ -26,14 +30,21 @@ def test_the_demo_finds_the_bodies_and_leaves_a_project_that_can_be_moved(tmp_pa
     assert "true body" in done.stdout and "missed" not in done.stdout
     folder = shutil.move(tmp_path / "demo" / "synthetic", tmp_path / "thư mục")
     found = rows(folder / "sources.gpkg")
-    for body in rows(folder / scene.TRUTH):
+    for body in rows(folder / files.TRUTH):
         nearest = min(found, key=lambda row: row["geometry"].distance(body["geometry"]))
-        assert nearest["depth"] == pytest.approx(body["depth"], rel=0.1)
-        assert nearest["geol_unit"] in scene.UNITS
+        assert nearest["shape"] == body["shape"]
+        true = scene.cover(nearest["easting"] - files.CENTRE[0], nearest["northing"] - files.CENTRE[1])
+        assert nearest["depth"] == pytest.approx(true, rel=0.2)
+        assert nearest["geol_unit"] in example_project.UNITS
+    depth, sd = read_raster(folder / "basement.tif")
+    west, cell, _, north, _, _ = gdal.Open(str(folder / "basement.tif")).GetGeoTransform()
+    down, across = (np.indices(depth.shape) + 0.5) * cell
+    error = depth - scene.cover(west + across - files.CENTRE[0], north - down - files.CENTRE[1])
+    assert np.mean(np.abs(error) < 2 * sd) > 0.8
     project = QgsProject()
     assert project.read(str(folder / "project.qgz"))
-    assert project.crs().authid() == "EPSG:4326"
-    assert [layer.isValid() for layer in project.mapLayers().values()] == [True] * 9
+    assert project.crs().authid() == files.UTM
+    assert [layer.isValid() for layer in project.mapLayers().values()] == [True] * LAYERS
     assert project.mapLayersByName("Borehole links")[0].renderer().type() == "RuleRenderer"
     assert "Source 1:" in (folder / "report.html").read_text(encoding="utf-8")
 
@@ -56,7 +67,15 @@ def test_the_demo_names_a_missing_grid(tmp_path):
 
 
 def test_the_printout_admits_misses_and_false_sources(qgis_app):
-    stray = {"id": 1, "lon": 105.7, "lat": 9.925, "shape": "pipe", "depth": 50.0, "depth_sd": 9.0, "quality": "poor"}
+    stray = {
+        "id": 1,
+        "easting": 503_500,
+        "northing": 1_108_500,
+        "shape": "pipe",
+        "depth": 50.0,
+        "depth_sd": 9.0,
+        "quality": "poor",
+    }
     lines = printout.beside_truth([{**stray, "geol_unit": None}]).splitlines()
     assert sum("missed" in line for line in lines) == len(scene.BODIES)
     assert lines[-1].split()[:4] == ["none", "|", "1", "pipe"]
@@ -89,9 +108,11 @@ def test_the_example_joins_the_users_project_or_leaves_no_trace(run, tmp_path, c
     task.start()
     loop.exec()
     assert project.mapLayer(theirs.id()) is theirs and project.crs().authid() == "EPSG:28355"
-    assert len(project.mapLayers()) == (1 if cancelled else 10)
+    assert len(project.mapLayers()) == 1 + LAYERS * (not cancelled)
     assert (tmp_path / "example-2").exists() != cancelled
     assert len(window.bar.items()) == (not cancelled)
+    project.clear()
+    assert not window.bar.items()
 
 
 def test_a_failure_is_shown_in_the_message_bar(run, tmp_path):
