@@ -3,7 +3,7 @@
 from .basement.surface import Basement, Borehole, Top, basement_depth
 from .errors import Cancelled, InputError, MagWaveletError
 from .gridding.lines import Gridded, grid_lines
-from .interpret.lines import interpret_lines
+from .interpret.lines import fit_bodies_to_lines, interpret_lines
 from .interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
 from .interpret.refit import fit_bodies
 from .methods import interpret_grid, interpret_profile, locate_sources
@@ -49,6 +49,7 @@ __all__ = [
     "cwt1d",
     "cwt2d",
     "fit_bodies",
+    "fit_bodies_to_lines",
     "forward_model",
     "grid_lines",
     "interpret_grid",

@@ -18,12 +18,13 @@ from ..shapes.body import Body
 from ..shapes.forward import render
 from ..shapes.scattered import Scattered
 from ..shapes.solid import Survey
-from ..source import Settings, Source
+from ..source import Settings, Source, Start
 from ..survey.blocks import blocks
 from ..survey.field import MainField, MainFieldMap
 from ..survey.readings import Readings
 from ..survey.terrain import Terrain
 from .grids import interpret_level
+from .refit import fit_level
 from .tiles import Level, Nearby, on_mesh
 
 GRIDDING = 0.15  # of the time
@@ -52,6 +53,22 @@ def interpret_lines(
     start = GRIDDING * isinstance(lines, Readings)
     level = lines_level(lines, main_field, settings, terrain, part(progress, 0, start))
     return interpret_level(level, executor, part(progress, start, 1))
+
+
+@one_thread()
+def fit_bodies_to_lines(
+    lines: Readings | Gridded,
+    main_field: MainField | MainFieldMap,
+    starts: Sequence[Start],
+    settings: Settings = Settings(),  # noqa: B008 (frozen)
+    *,
+    terrain: Terrain | None = None,
+    progress: Progress = None,
+) -> list[Source]:
+    """As `fit_bodies`, on the readings that `interpret_lines` would fit."""
+    start = GRIDDING * isinstance(lines, Readings)
+    level = lines_level(lines, main_field, settings, terrain, part(progress, 0, start))
+    return fit_level(level, starts, part(progress, start, 1))
 
 
 def lines_level(

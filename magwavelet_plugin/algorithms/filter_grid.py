@@ -14,7 +14,7 @@ from ..layers.rasters import Raster
 from ..layers.styles import Look
 from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, add_main_field, main_field_of, read_grid
-from .line_spacing import _number as stored_number
+from .line_spacing import stored_number
 
 LIFT = 4  # cells: about a line spacing, which hides the noise of the lines and keeps the geology
 LABELS = {

@@ -10,31 +10,37 @@ from typing import Any, ClassVar
 import numpy as np
 from qgis.core import QgsProcessingParameterFeatureSource
 
-from ...core import InputError, Source, Start, fit_bodies
+from ...core import InputError, Source, Start, fit_bodies, fit_bodies_to_lines
+from ...core.progress import part
 from ...core.shapes.solid import Survey
 from ...core.source import HOLDABLE
 from .. import compat
 from ..i18n import tr
-from ..layers.provenance import metadata_of, stored_breaks, stored_settings
+from ..layers.provenance import metadata_of, stored_settings
+from ..layers.rasters import Raster
 from ..layers.sources import warn_of_lost_forms
 from ..layers.starts import Given, read_starts
 from ..layers.styles.parts import breaks_of
 from ..layers.tables import read_table
-from .base import Algorithm, Run
+from .base import Run
 from .grid_input import add_grid_parameters, add_survey_parameters, read_grid, survey_of
 from .heights import add_grid_heights
 from .line_spacing import add_line_spacing, with_lines
+from .line_survey import COPIES, COPYING, Copies, LineSurvey, TakesReadings, add_copies, uses_readings
 from .remembered import adopt_settings, layer_of, warn_of_another_field
 from .source_options import add_body_options, settings_of
 from .source_outputs import GridOutputs, Identity, add_model_outputs, add_sources_output
 
+GRIDDING = 0.3  # of a run on readings
 
-class FitBodies(Algorithm):
+
+class FitBodies(TakesReadings):
     title = tr("Fit bodies")
     group_id = "grids"
     help_text = tr(
         "Fits one body to the grid from each point, line or polygon that you give: interpreted, edited or "
         "digitized.\n\n"
+        "Give readings in place of the grid to fit those, at their own positions and heights.\n\n"
         "A bare point near the anomaly is enough. If it has the fields of a source layer they are the first guess, "
         "and a moved point or an edited field overrides the stored body. A shape that you set is kept.\n\n"
         "A line is a dyke or a contact, and a polygon the outline of an intrusion. Traces or footprints that you "
@@ -66,25 +72,40 @@ class FitBodies(Algorithm):
         add_survey_parameters(self, add_grid_heights)
         add_body_options(self)
         add_line_spacing(self)
+        self.add_readings()
         add_sources_output(self)
         add_model_outputs(self)
+        add_copies(self, *COPIES)
 
     def execute(self, run: Run) -> None:
         adopt_settings(run)
-        settings, raster, fixed = settings_of(run), read_grid(run), run.choices("FIXED")
-        survey = survey_of(run, raster.frame, raster.grid)
+        settings, fixed, lines = settings_of(run), run.choices("FIXED"), None
+        if uses_readings(run):
+            lines = LineSurvey.read(run, part(run.progress, 0, GRIDDING), "READINGS")
+            raster, survey = Raster(lines.flown.name, lines.flown.frame, lines.gridded.grid), lines.survey
+        elif run.given("INPUT"):
+            raster = read_grid(run)
+            survey = survey_of(run, raster.frame, raster.grid)
+        else:
+            raise InputError(tr("Magnetic grid (INPUT) is missing. Give it a value, or give readings."))
         warn_of_another_field(run, survey.main_field.at(0.0, 0.0))
         table = read_table(self, run.parameters, "SOURCES", run.context, run.feedback)
         everything, own = read_starts(table, raster.frame, survey, fixed)
         warn_of_lost_forms(table, run.warn)
         given = _usable(run, everything, survey, fixed)
-        if (layer := layer_of(run, "SOURCES")) is not None and (metadata := metadata_of(layer)):
-            run.depth_breaks = stored_breaks(metadata) or (breaks_of(layer) if stored_settings(metadata) else ())
+        if (layer := layer_of(run, "SOURCES")) is not None and stored_settings(metadata_of(layer)):
+            run.depth_breaks = breaks_of(layer)
         outputs, starts = GridOutputs(run, raster, survey, own), [one.start for one in given]
-        settings = with_lines(run, raster, settings)
-        fitted = fit_bodies(
-            raster.grid, survey.main_field, starts, settings, terrain=survey.terrain, progress=outputs.progress
-        )
+        field, terrain = survey.main_field, survey.terrain
+        if lines is None:
+            settings = with_lines(run, raster, settings)
+            fitted = fit_bodies(raster.grid, field, starts, settings, terrain=terrain, progress=outputs.progress)
+        else:
+            copies, settings = Copies(run, lines, *COPIES), replace(settings, sensor_height=survey.sensor_height)
+            end = outputs.work_end - COPYING * bool(copies)
+            work = part(run.progress, GRIDDING, end)
+            fitted = fit_bodies_to_lines(lines.gridded, field, starts, settings, terrain=terrain, progress=work)
+            copies.write((source.body for source in fitted), part(run.progress, end, outputs.work_end))
         outputs.write(fitted, raster.grid, _identities(fitted, given, everything))
 
 
@@ -120,9 +141,6 @@ def _identities(fitted: Sequence[Source], given: Sequence[Given], everything: Se
     free = itertools.count(max(one.number or 0 for one in everything) + 1)
     identities = []
     for source in fitted:
-        if source.start is None:
-            nearest = min(given, key=lambda one: np.hypot(one.start.east - source.east, one.start.north - source.north))
-            source = replace(source, start=given.index(nearest))
         assert source.start is not None
         number, own = given[source.start].number, given[source.start].own
         identities.append(Identity(number if number and owners[number] == source.start else next(free), own))

@@ -32,18 +32,20 @@ from ..layers.rasters import open_frame, open_raster
 from ..layers.sources import naming, read_sources, warn_of_lost_forms
 from ..layers.styles import Look
 from ..layers.tables import Table, read_table
-from .base import Algorithm, Run
+from .base import Run
 from .grid_input import add_survey_parameters, extent_of, survey_of
 from .heights import add_grid_heights, elevations_of
+from .line_survey import COPIES, Copies, LineSurvey, TakesReadings, add_copies, uses_readings
 from .remembered import adopt_settings, warn_of_another_field
 from .source_outputs import BLOCK
 
 MARGIN = 5  # depths of ground around the bodies, beyond which a sphere's anomaly is under a hundredth of its peak
 CELLS_PER_DEPTH = 4  # of the shallowest body, by default
+GRIDDING, COPYING = 0.4, 0.5  # of a run on readings
 MOST_CELLS = 2000  # along the longer side, by default
 
 
-class ForwardModel(Algorithm):
+class ForwardModel(TakesReadings):
     title = tr("Forward model")
     group_id = "grids"
     describes_input = False
@@ -51,6 +53,8 @@ class ForwardModel(Algorithm):
         "Computes the total-field anomaly of a source layer, on the cells of a grid or on new ones.\n\n"
         "On the grid of an interpretation it reproduces that run's model: heights and a main field that you leave out "
         "are taken from the layer's metadata. A moved point or an edited field overrides the stored body.\n\n"
+        "Given readings, it computes the anomaly at each one's own position and height, and on the grid that they "
+        "make.\n\n"
         "A row of your own needs a shape, a depth and a strength: mag with the sizes, or moment, or amplitude. "
         "With no direction the magnetization is induced. The log lists whatever else had to be assumed."
     )
@@ -75,18 +79,26 @@ class ForwardModel(Algorithm):
             minimum=0,
         )
         add_survey_parameters(self, add_grid_heights)
+        self.add_readings()
         self.add(
             QgsProcessingParameterRasterDestination("OUTPUT", tr("Modelled anomaly")),
-            tr("In nT, in the CRS of the template, or else of the sources."),
+            tr("In nT, in the CRS of the template or the readings, or else of the sources."),
         )
+        add_copies(self, *COPIES)
 
     def execute(self, run: Run) -> None:
         adopt_settings(run)
         table = read_table(self, run.parameters, "SOURCES", run.context, run.feedback)
         warn_of_lost_forms(table, run.warn)
-        frame, grid = _template(run) if run.given("INPUT") else (_new_frame(run, table), None)
-        rows = read_sources(table, frame)
-        survey = survey_of(run, frame, grid, _margin(frame, [row for _, row in rows]))
+        copies, start = None, 0.0
+        if uses_readings(run):
+            lines = LineSurvey.read(run, part(run.progress, 0, GRIDDING), "READINGS")
+            frame, survey, copies = lines.flown.frame, lines.survey, Copies(run, lines, *COPIES)
+            rows, start = read_sources(table, frame), GRIDDING + COPYING * bool(copies)
+        else:
+            frame, grid = _template(run) if run.given("INPUT") else (_new_frame(run, table), None)
+            rows = read_sources(table, frame)
+            survey = survey_of(run, frame, grid, _margin(frame, [row for _, row in rows]))
         warn_of_another_field(run, survey.main_field.at(0.0, 0.0))
         bodies, assumed = [], Counter[str]()
         for label, row in rows:
@@ -105,9 +117,11 @@ class ForwardModel(Algorithm):
         output = run.outputs.raster("OUTPUT", frame.shape, frame.transform, frame.crs, [tr("Model (nT)")])
         assert output is not None
         run.present("OUTPUT", Look.ANOMALY)
+        if copies:
+            copies.write(bodies, part(run.progress, GRIDDING, start))
         tiles = blocks(frame.shape, BLOCK)
         for done, block in enumerate(tiles):
-            progress = part(run.progress, done / len(tiles), (done + 1) / len(tiles))
+            progress = part(part(run.progress, start, 1), done / len(tiles), (done + 1) / len(tiles))
             mesh, height = frame.mesh.window(*block), survey.sensor_height
             output.write(
                 forward_model(

@@ -8,15 +8,16 @@ from typing import Any
 from qgis.core import QgsProcessingParameterRasterDestination
 
 from ...core import interpret_lines
+from ...core.interpret.lines import GRIDDING
 from ...core.progress import part
 from ..i18n import tr
 from .base import Algorithm, Run
 from .grid_input import add_main_field
 from .grid_lines import open_grid
-from .line_outputs import READING, LineOutputs, add_readings_outputs
-from .readings_input import add_readings_parameters, read_readings
+from .line_survey import COPYING, Copies, LineSurvey, add_copies
+from .readings_input import add_readings_parameters
 from .source_options import add_body_options, add_search_options, executor_of, settings_of
-from .source_outputs import add_footprints_output, add_report_output, add_sources_output
+from .source_outputs import SourceOutputs, add_footprints_output, add_report_output, add_sources_output
 
 
 class InterpretLines(Algorithm):
@@ -39,7 +40,7 @@ class InterpretLines(Algorithm):
         add_search_options(self)
         add_sources_output(self)
         add_footprints_output(self)
-        add_readings_outputs(self)
+        add_copies(self, "MODEL", "RESIDUAL")
         self.add(
             QgsProcessingParameterRasterDestination("GRID", tr("Magnetic grid"), None, True, False),
             tr("The levelled grid on which the bodies were found, as Grid lines makes it."),
@@ -47,18 +48,20 @@ class InterpretLines(Algorithm):
         add_report_output(self)
 
     def execute(self, run: Run) -> None:
-        settings, flown = settings_of(run), read_readings(run, part(run.progress, 0, READING))
-        outputs, raster = LineOutputs(run, flown), open_grid(run, "GRID", flown)
-        gridded = outputs.grid()
-        if raster is not None:
-            raster.write(gridded.grid.read())
+        settings, lines = settings_of(run), LineSurvey.read(run, part(run.progress, 0, GRIDDING))
+        flown, survey, grid = lines.flown, lines.survey, lines.gridded.grid
+        outputs, copies = SourceOutputs(run, flown.name, flown.frame, survey), Copies(run, lines, "MODEL", "RESIDUAL")
+        if (raster := open_grid(run, "GRID", flown)) is not None:
+            raster.write(grid.read())
+        end = outputs.work_end - COPYING * bool(copies)
         with executor_of(run) as executor:
             sources = interpret_lines(
-                gridded,
-                outputs.survey.main_field,
-                replace(settings, sensor_height=flown.sensor_height),
-                terrain=outputs.survey.terrain,
+                lines.gridded,
+                survey.main_field,
+                replace(settings, sensor_height=survey.sensor_height),
+                terrain=survey.terrain,
                 executor=executor,
-                progress=outputs.progress,
+                progress=part(run.progress, GRIDDING, end),
             )
-        outputs.write(sources, gridded.grid)
+        copies.write((source.body for source in sources), part(run.progress, end, outputs.work_end))
+        outputs.write(sources, grid)

@@ -31,7 +31,7 @@ def with_lines(run: Run, raster: Raster, settings: Settings) -> Settings:
     given = run.number("LINE_SPACING")
     if given == 0 or settings.method == "published":
         return settings
-    stored, azimuth = (_number(run, raster.metadata, name) for name in ("LINE_SPACING", "LINE_AZIMUTH"))
+    stored, azimuth = (stored_number(run, raster.metadata, name) for name in ("LINE_SPACING", "LINE_AZIMUTH"))
     stored = stored if stored is not None and stored > 0 else None
     seen = None if (given or stored) and azimuth is not None else estimate_lines(raster.grid, lambda _: run.poll())
     if given:
@@ -64,7 +64,8 @@ def with_lines(run: Run, raster: Raster, settings: Settings) -> Settings:
     return replace(settings, line_spacing=spacing, line_azimuth=azimuth)
 
 
-def _number(run: Run, metadata: Mapping[str, str], name: str) -> float | None:
+def stored_number(run: Run, metadata: Mapping[str, str], name: str) -> float | None:
+    """A numeric metadata item; None if it is missing, or with a warning if it is no number."""
     try:
         value = float(metadata[name])
     except KeyError:
