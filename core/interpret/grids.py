@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import spatial
@@ -32,7 +31,6 @@ from .trace_contest import part_of, search_with_traces
 from .trace_describe import describe_trace, with_stretches
 from .trace_seams import own_parts, whole_traces
 from .trace_search import take_out
-from .trace_sections import covers
 
 REACH = 6.0  # scales beyond a tile's core, within which a maximum may belong to a body that matters to it
 SEAM_PASSES = 4  # each joins pairs, so a dyke may cross sixteen tiles
@@ -148,7 +146,7 @@ def _search_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[
 
 def _describe(scene: Scene, member: Member) -> Source:
     assume_magnetization(scene, member)
-    return with_stretches(describe(scene, member), scene.survey, partial(covers, scene.data, scene.mesh))
+    return with_stretches(describe(scene, member), scene)
 
 
 def _touching(found: list[Found]) -> list[tuple[int, int]]:

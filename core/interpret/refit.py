@@ -36,6 +36,9 @@ from .explore import explore, identify, settled_in
 from .scene import Member, Scene
 from .settle import settle
 from .tiles import HALO, Level, Nearby, Tile, on_mesh
+from .trace_describe import with_stretches
+from .trace_refit import fit_traces, is_traced
+from .trace_search import take_out
 
 LARGEST = 1200  # cells along the ground that one group of starts is fitted on; more is averaged down
 SWEEPS = 3  # of refitting neighbours, after which they no longer move
@@ -62,13 +65,15 @@ def fit_level(level: Level, starts: Sequence[Start], progress: Progress = None) 
     """`fit_bodies` on a survey as it is held for the work, with its readings if it has any."""
     report, grid, settings = Steady(progress), level.grid, level.settings
     starts = [_with_outline(start, level.survey) for start in starts]
-    outlines = [_outline(start, level.survey) for start in starts]
+    lines = {i: start for i, start in enumerate(starts) if is_traced(start)}
+    points = {i: start for i, start in enumerate(starts) if i not in lines}
+    outlines = {i: _outline(start, level.survey) for i, start in points.items()}
     groups: dict[tuple[int, ...], list[int]] = {}
-    for i, start in enumerate(starts):
+    for i, start in points.items():
         place = grid.mesh.index(start.east, start.north) // settings.tile
         groups.setdefault((0, 0) if level.whole else tuple(place.astype(int)), []).append(i)
-    solids = {i: _solid(start, level.survey) for i, start in enumerate(starts) if start.body is not None}
-    sources: list[Source] = []
+    solids = {i: _solid(start, level.survey) for i, start in points.items() if start.body is not None}
+    sources, pieces = fit_traces(level, lines, list(solids.values()), part(report, 0, len(lines) / max(len(starts), 1)))
     for group in groups.values():
         own = [outlines[i] for i in group]
         block = level.around(own, [max(2 * margin_of(g, grid.mesh.cell), 2 * HALO * grid.mesh.cell) for g in own])
@@ -80,10 +85,11 @@ def fit_level(level: Level, starts: Sequence[Start], progress: Progress = None) 
         tile = Tile(values, level.survey.on(mesh), settings, (slice(None), slice(None)), True, False, readings)
         others = Nearby([solid for i, solid in solids.items() if i not in group]).reaching(mesh)
         scene = Scene.of(tile.less(others, report.poll), report.poll)
+        take_out(scene, pieces)
         stage = part(report, len(sources) / len(starts), (len(sources) + len(group)) / len(starts))
         members = _fit_group(scene, {i: starts[i] for i in group}, stage)
         solids.update({i: member.finding.solid for i, member in members.items()})
-        sources += [replace(describe(scene, member), start=i) for i, member in members.items()]
+        sources += [replace(with_stretches(describe(scene, member), scene), start=i) for i, member in members.items()]
     report(1)
     return sorted(sources, key=lambda source: -source.amplitude)
 

@@ -25,10 +25,11 @@ from .trace_sections import Ground
 
 TRACING = 0.3  # of a tile's time
 SHORT = 14.0  # half-widths between its ends: an intrusion's side, or a few bodies in a row, may be this long
-STRAIGHT = 0.45  # half-widths from its chord, within which a box may be the better model
-CURLED = 1.7  # its length over that chord, from which it may run round an intrusion
+STRAIGHT = 0.2  # half-widths, the rms distance from a straight line within which a box may be the better model
+CURLED = 1.7  # its length over its chord, from which it may run round an intrusion
 LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
+CLEAR_LONG = 2.5  # clarity from which a straight box is the better model of a straight line, as it has ends and a base
 WON = 0.55  # share of a trace's nodes that they must explain
 UPON = 1.5  # half-widths from a trace, within which a doubtful body is only a swelling of it
 STRONGER = 2.0  # times the trace's anomaly there, from which it is a body of its own
@@ -38,11 +39,10 @@ def contested(trace: Trace, cell: float) -> bool:
     """Whether a simple body could have drawn this line."""
     unit, chord = np.median(trace.unit(cell)), trace.at[-1] - trace.at[0]
     span = np.abs(trace.at - trace.at[np.abs(trace.at - trace.at[0]).argmax()]).max()
-    aside = np.ptp(((trace.at - trace.at[0]) * chord.conj()).imag[1:-1])
+    middle = trace.at[1:-1] - trace.at[1:-1].mean()
+    aside = (middle / np.sqrt((middle**2).sum()) * np.sqrt(np.abs((middle**2).sum()))).imag.std()
     curled = trace.distance[-1] > CURLED * abs(chord)
-    return not trace.stripe and bool(
-        span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit * abs(chord)
-    )
+    return not trace.stripe and bool(span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit)
 
 
 def search_with_traces(
@@ -83,7 +83,9 @@ def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
     rest = _energy(left.sections(trace.at, trace.heading, unit, np.zeros(left.values.shape), True)[0])
     whole = trace.nodes["strength"] ** 2 / (1 - trace.nodes["misfits"].min(axis=1)).clip(0.05)
     explained = rest < whole * np.maximum(1 - trace.nodes["agreement"].clip(0) ** 2, CLEAN)
-    clear = np.any([nodes & (m.finding.clarity > ISOLATED) for m, nodes in near], axis=0)
+    clear = np.any(
+        [nodes & (m.finding.clarity > (CLEAR_LONG if m.geometry.long else ISOLATED)) for m, nodes in near], axis=0
+    )
     return bool(np.average(explained | clear, weights=trace.nodes["strength"] + 1e-30) > WON)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import replace
-from typing import Callable
 
 import numpy as np
 
@@ -15,9 +14,11 @@ from ..locate.ridges import xy
 from ..shapes.solid import Survey
 from ..shapes.spine import spine
 from ..source import Points, Settings, Source, Stretch
+from .scene import Scene
 from .trace import HEIGHTS, INDICES, SHAPES, WIDTHS, Trace
 from .trace_body import attitude, bent, facing, field_of, parts, sites
 from .trace_fit import SHALLOWEST, SMOOTH, Blend, along, odds
+from .trace_sections import covers
 
 STRETCH = 3  # nodes, or depths of a straight body
 # The error of a depth, as a share of that below the sensor. Calibrated on the synthetic swarms of `make accuracy`.
@@ -38,7 +39,7 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
     nodes, bounds = trace.nodes, trace.bounds()
     known, doubt, error = attitude(trace, field, settings), odds(nodes, TEMPER), relative_sd(trace)
     # A section's own fit flatters it, and the smoothed one blames it for every swelling.
-    left = np.sqrt((1 - nodes["agreement"].clip(0, 1) ** 2) * nodes["misfits"].min(axis=1))
+    left = np.cbrt((1 - nodes["agreement"].clip(0, 1) ** 2) ** 2 * nodes["misfits"].min(axis=1))
     left = along(left, np.ones(nodes.size), SMOOTH / 2)
     shape, notes = SHAPES[trace.index], []
     shapes = np.bincount(INDICES, doubt)
@@ -174,26 +175,20 @@ def _points(line: np.ndarray) -> Points:
     return tuple((east, north) for east, north in xy(line).tolist())
 
 
-def with_stretches(source: Source, survey: Survey, covers: Callable[[np.ndarray], np.ndarray]) -> Source:
+def with_stretches(source: Source, scene: Scene) -> Source:
     """A straight dyke, contact or cylinder, with a stretch for every few depths of it that the data cover."""
-    body = source.body
-    if body is None or body.shape not in SHAPES:
+    body, survey = source.body, scene.survey
+    if body is None or not body.kind.traced:
         return source
     site = survey.site(body.east, body.north)
     lengthwise = body if body.length >= body.width else replace(body, length=body.width, strike=body.strike + 90)
     start, end = survey.place(body, spine(lengthwise)) @ [1, 1j]
     line = np.linspace(start, end, 201)
-    seen = np.flatnonzero(covers(line))
+    seen = np.flatnonzero(covers(scene.data, scene.mesh, line))
     start, end = line[seen[[0, -1]]] if seen.size > 1 else (start, end)
     count = max(round(abs(end - start) / (STRETCH * max(site.below_sensor(source.depth), survey.mesh.cell))), 1)
     bounds, stretches = np.linspace(start, end, count + 1), []
-    polarity = (
-        None
-        if source.rem_angle is None or body.shape == "contact"
-        else "normal"
-        if source.rem_angle < 90
-        else "reversed"
-    )
+    polarity = None if source.rem_angle is None or body.kind.face else "normal" if source.rem_angle < 90 else "reversed"
     for number in range(count):
         middle = bounds[number : number + 2].mean()
         here = survey.site(middle.real, middle.imag, site.level)

@@ -33,6 +33,7 @@ WEAK_RUN = 5  # nodes in a row that do not agree, at which a trace is cut in two
 FADES = 0.3  # of the strength of the nodes just inside it: a weaker end node lies beyond the body
 LEAST_NODES = 7  # that agree and are of like strength: a compact body gives four
 LEAST_LENGTH = 12.0  # cells
+LEAST_LINES = 3.5
 COVERED = 0.6  # of the middle of a section, that must have data
 OPEN = 2.0  # nodes: an end with no data this far ahead is no end of the body
 EVIDENCE = 5.0  # summed over the nodes; see `_evidence`
@@ -181,8 +182,17 @@ class Tracer:
                     even.sum() >= LEAST_NODES
                     and part.distance[-1] >= LEAST_LENGTH * self.cell
                     and _evidence(part) > EVIDENCE
+                    and (stripe or self._crossed(part))
                 ):
                     yield part
+
+    def _crossed(self, trace: Trace) -> bool:
+        """Whether enough flight lines see a trace, as any few anomalies on neighbouring lines fall in a row."""
+        lines = self.scene.readings
+        if lines is None:
+            return True
+        across = np.ptp((trace.at * np.exp(1j * lines.azimuth)).real) / lines.spacing
+        return bool(across > LEAST_LINES or np.median(trace.unit(self.cell)) > lines.spacing)
 
     def _striped(self, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
         """The nodes that follow a survey's lines or ties too closely to be believed, and those that are surely errors.
@@ -200,10 +210,11 @@ class Tracer:
             for run in [*runs(~off[:-1]), *[slice(0, number.size)] * (not off[-1])]:
                 length = (trace.distance[run.stop - 1] - trace.distance[run.start]) / self.cell
                 whole = run.stop - run.start > WHOLE * (number.size - 2 * GROWTH)
-                if length < LEAST_LENGTH / (1 + whole) or (trace.at[run] * np.exp(1j * axis)).real.std() > wander:
+                shallow = np.median(nodes["depths"][run, self.forms[0]]) < self.clearance + NO_DEPTH * self.cell
+                aside = (trace.at[run] * np.exp(1j * axis)).real.std()
+                if length < LEAST_LENGTH / (1 + whole) or aside > wander * (1 + shallow):
                     continue
                 ragged = np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT
-                shallow = np.median(nodes["depths"][run, self.forms[0]]) < self.clearance + NO_DEPTH * self.cell
                 alone = flown and lines is not None and np.median(unit[run]) < lines.spacing  # one line sees it
                 if shallow or ragged or alone or (whole and not flown):
                     wider = slice(max(run.start - span, 0), run.stop + span)

@@ -1,10 +1,11 @@
-"""Sources from the wavelet step alone, with no fit."""
+"""Sources from the wavelet step alone: ridges with the depths of their sections, and maxima by homogeneity."""
 
 from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from ..locate.phase_edges import apparent_size
 from ..parallel.blas import one_thread
 from ..parallel.jobs import run
 from ..progress import Progress, Steady, part
+from ..shapes.ribbons import Ribbons
 from ..shapes.solid import Survey
-from ..source import Settings, Source
+from ..source import Settings, Source, Stretch
 from ..survey.field import MainField, MainFieldMap
 from ..survey.grid import Grid
 from ..survey.terrain import Terrain
@@ -27,11 +29,21 @@ from .measure import INDICES, SCALE, line_through, sample
 from .neighbours import ALIKE
 from .scene import Scene
 from .tiles import Level, Tile, require_data
+from .trace import Trace
+from .trace_body import ribbons
+from .trace_contest import STRONGER, contested
+from .trace_describe import describe_trace
+from .trace_seams import own_parts, whole_traces
+from .trace_search import Tracer, take_out
 
 SAME = 1.5  # depths within which two estimates are one source
 CHAIN = 8.0  # depths along strike within which two estimates of a long source are one
 CONSISTENT = 0.3  # formal error over depth, beyond which the anomaly is not that of one homogeneous source
 LEAST_SD = 0.12  # of the depth: a real body has a size, which homogeneity takes for depth
+LINE = 0.95  # agreement from which a short or straight ridge is a long body, and not some small ones in a row
+UNFITTED = "wavelet estimate, not fitted"
+
+Row = TypeVar("Row", Source, Stretch)
 
 
 @dataclass(frozen=True)
@@ -55,30 +67,55 @@ def locate_sources(
     report, start = Steady(progress), 0.0
     level = Level(grid, Survey(grid.mesh, main_field, settings.sensor_height, terrain), settings)
     located: list[_Located] = []
+    lines: list[Trace] = []
+    traced: list[Source] = []
     while True:
         cores, end = level.cores(), 1.0 if level.last else start + 0.9 * (1 - start)
-        results = run(_locate_tile, map(level.tile, cores), len(cores), executor, part(report, start, end))
+        pieces = ribbons(lines, level.survey, settings)
+        jobs = ((tile, pieces.near(tile.survey.mesh)) for tile in map(level.tile, cores))
+        results = run(_locate_tile, jobs, len(cores), executor, part(report, start, end))
         if not level.coarse:
-            require_data(sum(cells for cells, _ in results))
-        located += [one for _, some in results for one in some]
+            require_data(sum(cells for cells, _, _ in results))
+        located += [one for _, some, _ in results for one in some]
+        for trace in whole_traces([t for _, _, some in results for t in some], lines, level.grid.mesh.cell):
+            report.poll()
+            lines.append(trace)
+            traced.append(_unfitted(describe_trace(trace, level.survey, settings)))
         if level.last:
             break
         level, start = level.coarser([], report.poll), end
-    sources = [one.source for one in _distinct(located, report)]
+    sources = [one.source for one in _distinct(located, report)] + traced
     report(1)
     return select([s for s in sources if s.shape in settings.shapes], settings)
 
 
-def _locate_tile(tile: Tile, progress: Progress = None) -> tuple[int, list[_Located]]:
+def _unfitted(source: Source) -> Source:
+    """A trace that no simple body has been tried against is never more than fair."""
+
+    def doubted(row: Row) -> Row:
+        return replace(row, quality=row.quality.replace("good", "fair"), notes=(UNFITTED, *row.notes))
+
+    return replace(
+        doubted(source), body=None, rms=None, depth_cwt=source.depth, stretches=tuple(map(doubted, source.stretches))
+    )
+
+
+def _locate_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[int, list[_Located], list[Trace]]:
+    tile, finer = job
     cells = int(np.isfinite(tile.values[tile.core]).sum())
     if not cells:
-        return 0, []
+        return 0, [], []
     report = Steady(progress)
-    scene = Scene(tile.values, tile.survey, tile.settings, report.poll)
+    scene = Scene.of(tile, report.poll)
+    take_out(scene, finer)
+    tracer = Tracer(scene)
+    tracer.search(part(report, 0, 0.5))
+    traces = [t for t in tracer.traces if np.median(t.nodes["agreement"]) > LINE or not contested(t, scene.cell)]
+    scene.subtract_field(tracer.field_of(traces))
     maxima = [m for m in detect(scene, tile.largest_scale) if not tile.outside(m.column, m.row)]
-    filled, located = fill_gaps(scene.data), []
+    filled, located = fill_gaps(scene.residual), []
     for done, maximum in enumerate(maxima):
-        report(done / len(maxima))
+        report(0.5 + 0.5 * done / len(maxima))
         first = candidate(scene, maximum)
         if first is None:
             continue
@@ -88,10 +125,21 @@ def _locate_tile(tile: Tile, progress: Progress = None) -> tuple[int, list[_Loca
             first if plausible(first, at[0], at[1], maximum.scale * scene.cell) else start_from(scene, maximum, first),
         )
         estimate = estimate and (_refined(scene, estimate) or estimate)  # the scale follows the depth
-        if estimate is not None and tile.reports(estimate.depth):
+        if estimate is not None and tile.reports(estimate.depth) and not _upon(estimate, traces, scene.cell):
             merit = maximum.modulus / (estimate.depth_sd / estimate.depth + LEAST_SD / 4)
             located.append(_Located(estimate, _source(scene, filled, estimate), merit))
-    return cells, located
+    return cells, located, own_parts([tracer.opened(t) for t in traces if not t.stripe], tile)
+
+
+def _upon(e: Estimate, traces: list[Trace], cell: float) -> bool:
+    """Whether an estimate is only an end or a swelling of a trace."""
+    return any(
+        (
+            (np.abs(t.at - complex(e.east, e.north)) < SAME * np.maximum(t.unit(cell), e.depth))
+            & (e.amplitude < STRONGER * np.abs(t.nodes["peak"]))
+        ).any()
+        for t in traces
+    )
 
 
 def _refined(scene: Scene, start: Estimate) -> Estimate | None:
@@ -108,7 +156,7 @@ def _refined(scene: Scene, start: Estimate) -> Estimate | None:
         scale, found = max(share * start.depth / scene.cell, 1.0), []
         for place in places:
             column, row = scene.mesh.index(*place)
-            e = Patch(scene.data, scene.mesh, column, row, scale).locate()
+            e = Patch(scene.residual, scene.mesh, column, row, scale).locate()
             if e is not None and _believable(scene, e, place, scale) and (place is places[0] or e.elongation > LINEAR):
                 found.append(e)
         if found:
@@ -168,7 +216,7 @@ def _source(scene: Scene, filled: np.ndarray, e: Estimate) -> Source:
         math.hypot(2 * e.depth_sd, LEAST_SD * e.depth) / site.scale,
         e.amplitude,
         "fair" if e.depth_sd < CONSISTENT / 6 * e.depth else "poor",
-        ("wavelet estimate, not fitted", "shape taken from N"),
+        (UNFITTED, "shape taken from N"),
         N=e.index,
         elevation=site.elevation(depth),
         depth_cwt=depth,

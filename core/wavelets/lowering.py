@@ -18,7 +18,7 @@ MARGIN = 16  # cells of padding
 
 
 def lowered(values: np.ndarray, steps: np.ndarray, most: float) -> tuple[np.ndarray, float]:
-    """The values up to `most` cells lower, and how many that was. `steps` takes (column, row) to the plane, in cells."""
+    """The values up to `most` cells lower, and by how many. `steps` takes (column, row) to the plane, in cells."""
     if most < LEAST:
         return values, 0.0
     filled = fill_gaps(values)
