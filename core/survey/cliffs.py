@@ -61,9 +61,12 @@ def excursions(values: np.ndarray, dummies: np.ndarray, texture: Texture) -> tup
         course, kept = _changes(_in_a_row(view, np.nan))
         marks = _in_a_row(marked, False)
         found = _along(course, marks if kept is None else marks[kept], texture)
-        for out, flags, join in zip(outs, found, (np.logical_and, np.logical_or, np.logical_or)):
-            flags = flags if kept is None else flags[np.cumsum(kept) - 1] if flags.any() else np.zeros_like(kept)
-            join(out, flags[CALM:-CALM].reshape(len(view), -1)[:, :-1], out=out)
+        if kept is not None:
+            found = [flags[np.cumsum(kept) - 1] if flags.any() else np.zeros_like(kept) for flags in found]
+        spikes, bursts, fringes = (flags[CALM:-CALM].reshape(len(view), -1)[:, :-1] for flags in found)
+        outs[0] &= spikes  # along one axis alone it may be a thin dyke, or a line off level
+        outs[1] |= bursts
+        outs[2] |= fringes
     if values.ndim > 1:  # the outermost cells of a smear hold too little of the dummy to show a cliff
         gaps = np.isnan(values)
         burst, fringe = (_grown(mask & ~spike, 1) & ~gaps for mask in (burst, fringe))
@@ -112,7 +115,7 @@ def rim_of(patches: list[np.ndarray], value: float) -> tuple[float, float]:
     return (float(np.median(jump)), float(np.median(slope))) if jump.size else (np.nan, np.nan)
 
 
-def _along(course: np.ndarray, dummies: np.ndarray, texture: Texture) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _along(course: np.ndarray, dummies: np.ndarray, texture: Texture) -> list[np.ndarray]:
     """The spikes, bursts and fringes of one row, which starts and ends with a gap."""
     bend, gap = np.zeros(course.size), np.isnan(course)
     bend[1:-1] = np.abs(np.diff(course, 2))
@@ -137,7 +140,7 @@ def _along(course: np.ndarray, dummies: np.ndarray, texture: Texture) -> tuple[n
         for out, chosen, stops in ((burst, closed, end), (fringe, cut_off, edge)):
             cells = starts[chosen, None] + np.arange(BURST)
             out[way][cells[cells < stops[chosen, None]]] = True
-    return spike, burst, fringe
+    return [spike, burst, fringe]
 
 
 def _cliffs(course: np.ndarray, bend: np.ndarray, texture: Texture) -> tuple[np.ndarray, np.ndarray]:

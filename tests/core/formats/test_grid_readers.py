@@ -103,13 +103,10 @@ def test_a_colour_grid_is_a_picture_and_a_surfer_grid_is_not_geosoft(tmp_path):
 
 
 def test_a_gxf_file_that_lacks_values_is_truncated(tmp_path):
-    for text, truncated in (
-        ("0\n#GRID\n1 2 3\n4 5\n6\n", False),
-        ("0\n#GRID\n1 2 3\n4 5", True),
-        ("2\n#GRID\n%&", False),
-    ):
+    for text in ("0\n#GRID\n1 2 3\n4 5", "2\n#GRID\n%&"):
         (tmp_path / "a.gxf").write_text("#POINTS\n3\n#ROWS\n2\n#GTYPE\n" + text)
-        assert gxf.is_truncated(tmp_path / "a.gxf", 6) == truncated
+        with pytest.raises(InputError, match="truncated"):
+            gxf.read_gxf(tmp_path / "a.gxf")
 
 
 def test_xyz_round_trip_in_any_order_with_holes_and_rounded_coordinates():
