@@ -36,7 +36,7 @@ def euler_errors(scene: Scene) -> np.ndarray:
     """Depth errors as shares of the depth below the sensor: [recipe, body]."""
     values, cell = scene.grid.read(), scene.grid.mesh.cell
     east, north = scene.grid.mesh.lattice()
-    fields = {lift: _field_and_gradient(values, lift, cell) for lift in LIFTS}
+    fields = {lift: field_and_gradient(values, lift, cell) for lift in LIFTS}
     errors = np.zeros((len(RECIPES), len(scene.targets)))
     for row, (lift, window) in zip(errors, RECIPES):
         for at, target in enumerate(scene.targets):
@@ -52,7 +52,7 @@ def euler_errors(scene: Scene) -> np.ndarray:
     return errors
 
 
-def _field_and_gradient(values: np.ndarray, lift: float, cell: float) -> np.ndarray:
+def field_and_gradient(values: np.ndarray, lift: float, cell: float) -> np.ndarray:
     """The field `lift` cells higher, and its derivatives per metre toward east, north and up."""
     padded = pad(fill_gaps(remove_plane(values)), MARGIN)
     north, east = 2 * np.pi * fft.fftfreq(padded.shape[0])[:, None], 2 * np.pi * fft.rfftfreq(padded.shape[1])

@@ -25,7 +25,7 @@ SURROUND = 5.0  # of the ground that a node is compared with
 LEAST_WINDOW, LEAST_LINES = 6.0, 2.5  # cells and line spacings: the second is wider than the mark of a tie line
 ALIKE = 0.25  # in log depth: the sd within which ground counts as the same block
 FEEBLE = 2.0  # in log power: a node this much weaker than its surroundings is steel or barren rock, and loses weight
-AIRBORNE = 0.6  # of the sensor's height: a lesser depth lies in the air, and is that of some noise
+AIRBORNE = 0.75  # of the sensor's height: a lesser depth lies in the air, and is that of some noise
 SLICE = 0.2  # between the log depths at which windows are computed
 
 # The local error, in log depth. The first three are fitted to the errors on seeded basins.
@@ -65,9 +65,12 @@ def estimate(
     if sure.sum() < LEAST_MEASURED * inside.sum():
         return None
 
-    seen = measured * np.where(np.exp(fit.log_depth) < AIRBORNE * clearance, 0.02, 1.0)
+    airborne = measured & (np.exp(fit.log_depth) < AIRBORNE * clearance)
+    if airborne.sum() < measured.sum() / 2:  # or else the basement crops out, or the height is wrong
+        measured &= ~airborne
+    seen, typical = measured.astype(float), np.median(fit.log_depth[measured])
     strength = np.where(measured, fit.strength - np.median(fit.strength[measured]), 0)
-    usual = nodes.mean(strength, seen, SURROUND * np.exp(np.median(fit.log_depth[measured])))
+    usual = nodes.mean(strength, seen, SURROUND * np.exp(typical))
     weight = seen * np.exp(np.clip(strength - usual + FEEBLE, -6, 0))
     least = max(LEAST_WINDOW * nodes.cell, LEAST_LINES * (bands.line_spacing or 0))
     guide = _median(fit.log_depth, weight, nodes, least, part(progress, 0.4, 0.6))
@@ -92,12 +95,14 @@ def estimate(
     for level, share in _slices(guide, part(progress, 0.6, 1)):
         means += share * around(level)
     log_depth, sensor, support, variance, surroundings, strength = means
+    # Where little is seen, a small depth is no reason for a small error.
+    blind = np.exp(np.clip(typical - log_depth, 0, 1))
     errors = (
         PER_SPREAD * np.sqrt(np.abs(variance)),
         PER_PIT * np.maximum(log_depth - surroundings - RELIEF, 0),
-        PER_WEAKNESS * np.minimum(strength, 0),
+        blind * PER_WEAKNESS * np.minimum(strength, 0),
         ONE_WAY * (bands.line_spacing is not None),
-        UNSEEN * np.abs(1 - support) ** 1.5,
+        blind * UNSEEN * np.abs(1 - support) ** 1.5,
         np.minimum(_smoothing(nodes.cell, bands.line_spacing, np.median(clearance[inside])) / np.exp(log_depth), 1),
     )
     sd = np.sqrt(sum(error**2 for error in errors))

@@ -42,7 +42,7 @@ from .source_options import add_workers, executor_of
 
 BLOCK = 512  # cells along the side of a block that is written at once
 OVERVIEW = 1000  # cells along the longer side of the copy that the contours and the report are drawn from
-COARSE = 3.0  # cells: from a lesser depth below the sensor, the grid's own smoothing cannot be told apart
+COARSE = 2.5  # cells: from a lesser depth below the sensor, the grid's own smoothing cannot be told apart
 MOSTLY = 0.9  # of the survey: if less is measured, the log says so
 ODD = 3.0  # sd between a hole and the surface without it
 
@@ -126,7 +126,7 @@ class BasementDepth(Algorithm):
         message = tr("Boreholes more than 3 sd from what the rest predict ({count}): {names}. Check their depths.")
         warn_of_holes(run, message, [names[hole] for hole in odd])
         if lines and not surface.empty:
-            interval = contour_interval(overview[0])
+            interval = contour_interval(*overview)
             run.used[tr("Contour interval")] = f"{interval:g} m"
             for depth, line in contours(overview[0], step, frame, interval):
                 run.poll()
@@ -203,9 +203,7 @@ def _findings(surface: Basement, overview: np.ndarray, tops: int) -> tuple[list[
             tr("The surface is empty: the grid holds only noise, or is too small for any depth to be measured.")
         ]
     low, middle, high = np.nanpercentile(overview[0], [10, 50, 90])
-    text = tr(
-        "Depth to basement: median {0:.4g} m, and four fifths of it from {1:.4g} to {2:.4g} m. Median sd {3:.3g} m."
-    )
+    text = tr("Depth to basement: median {0:g} m, and four fifths of it from {1:g} to {2:g} m. Median sd {3:g} m.")
     facts, cautions = [text.format(*(float(f"{v:.3g}") for v in (middle, low, high, np.nanmedian(overview[1]))))], []
     if tops:
         text = tr("Tops of sources used: {used} of {count}. The rest lie too far above or below the surface.")
@@ -219,10 +217,12 @@ def _findings(surface: Basement, overview: np.ndarray, tops: int) -> tuple[list[
         facts.append(f"{text} {within}")
     if middle + surface.sensor_height < COARSE * surface.nodes.cell:
         text = tr(
-            "The basement is less than three cells below the sensor, and the smoothing of a grid adds about as much. "
+            "The basement is only about two cells or less below the sensor, and the smoothing of a grid adds about as much. "
             "It may be far shallower, or crop out. Grid the lines with smaller cells."
         )
         cautions.append(text)
+    if middle == 0 and surface.sensor_height:
+        cautions.append(tr("Most of the surface is at the ground. Unless the basement crops out, check the height."))
     if surface.measured < MOSTLY:
         text = tr("Over {share:.0f} % of the survey only noise is seen. The depth there is carried in from around.")
         cautions.append(text.format(share=100 * (1 - surface.measured)))

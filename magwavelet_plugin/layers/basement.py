@@ -63,10 +63,10 @@ def basement_at(
     return out[0].reshape(np.shape(rows)), out[1].reshape(np.shape(rows))
 
 
-def contour_interval(depth: np.ndarray) -> float:
-    """A round one, in metres."""
+def contour_interval(depth: np.ndarray, sd: np.ndarray) -> float:
+    """A round one, in metres. One much finer than the error would draw only that."""
     low, high = np.nanpercentile(depth, [2, 98])
-    least = max(high - low, 0.05 * high, 1e-3) / LEVELS
+    least = max((high - low) / LEVELS, np.nanmedian(sd) / 2, 1e-3)
     decade = 10.0 ** math.floor(math.log10(least))
     return next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= least)
 

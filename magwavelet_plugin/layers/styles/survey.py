@@ -7,6 +7,7 @@ plain QGIS styles, and a saved project draws the same without the plugin.
 from __future__ import annotations
 
 import math
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -37,11 +38,15 @@ SHADE_OPACITY = 0.55  # so that the colour can still be read in full shadow
 PATCHES = 3  # along each side of a grid, in which its gradient is measured
 
 
-def style_survey(layer: QgsRasterLayer, band: int = 1, unit: str = "nT") -> QgsRasterLayer | None:
+def style_survey(layer: QgsRasterLayer, band: int = 1, unit: str | None = None) -> QgsRasterLayer | None:
     """Give each colour an equal area and, if the layer is in a project's tree, put its shading just above it.
 
     Returns the shading, which a second call reuses. For a layer in a project, call it in the main thread.
+    The legend's `unit` is by default the one in brackets at the end of the band's name, or else nT.
     """
+    if unit is None:
+        named = re.search(r"\(([^()]{1,8})\)$", layer.bandName(band).replace(" (Gray)", ""))
+        unit = named[1] if named else "nT"
     values = sample(layer, band)
     shares = np.linspace(CLIPPED, 100 - CLIPPED, len(SURVEY_RAMP))
     levels = np.percentile(values, shares) if values.size else np.zeros(len(shares))
