@@ -2,7 +2,7 @@
 
 PYTHON := .venv/bin/python
 PEERS := .venv-bench/bin/python
-ONLY ?= transform1d transform2d block_field interpret dock_redraw readers memory scale
+ONLY ?= transform1d transform2d block_field interpret basement dock_redraw readers memory scale
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 CHROOT ?= /var/tmp/magwavelet-trixie
 LANGUAGE_CODE ?= vi
@@ -46,6 +46,7 @@ bench: peers ## measure speed and memory; ONLY picks scripts, GRID=file adds a r
 		python=$(PYTHON); set -- $(ARGS); \
 		case $$name in \
 			transform1d | block_field) python=$(PEERS) ;; \
+			basement) python=$(PEERS); set -- "$$@" --speed ;; \
 			interpret) set -- "$$@" $${GRID:+"--grid=$$GRID"} $${INCLINATION:+"--inclination=$$INCLINATION"} \
 				$${DECLINATION:+"--declination=$$DECLINATION"} $${SENSOR_HEIGHT:+"--sensor-height=$$SENSOR_HEIGHT"} ;; \
 		esac; \
@@ -54,6 +55,7 @@ bench: peers ## measure speed and memory; ONLY picks scripts, GRID=file adds a r
 
 accuracy: peers ## score synthetic scenes, beside Euler deconvolution; ARGS="--scenes 2" runs fewer
 	@$(ONE_THREAD) $(PEERS) -m magwavelet.benchmarks.accuracy $(ARGS)
+	@$(ONE_THREAD) $(PEERS) -m magwavelet.benchmarks.basement $(ARGS)
 
 papers: setup ## recompute the papers' synthetic tables and figures, in build/papers
 	@$(PYTHON) -m magwavelet.benchmarks.papers build/papers
