@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -27,10 +30,15 @@ def by_fitting(
         part(progress, 0.95, 1)(done / len(bodies))
         sources.append(describe(body, search, main_field))
     model = sum((body.section.field(profile.stations) for body in bodies), np.zeros(profile.distance.size))
-    model -= np.median(model)  # the field of a contact has no level of its own
-    width = REGIONAL * float(np.median([body.section.depth for body in bodies])) if bodies else profile.length
+    return with_curve(ProfileResult(profile, settings, tuple(sources)), model, [body.section.depth for body in bodies])
+
+
+def with_curve(result: ProfileResult, model: np.ndarray, depths: Sequence[float]) -> ProfileResult:
+    """The result with the anomaly of bodies at these depths below the sensor, on a smooth regional field."""
+    profile, model = result.profile, model - np.median(model)  # the field of a contact has no level of its own
+    width = REGIONAL * float(np.median(depths)) if depths else profile.length
     regional = _smooth(profile, profile.values - model, min(width, profile.length))
-    return ProfileResult(profile, settings, tuple(sources), model + regional, regional)
+    return replace(result, fitted=model + regional, regional=regional)
 
 
 def _smooth(profile: Profile, values: np.ndarray, width: float) -> np.ndarray:

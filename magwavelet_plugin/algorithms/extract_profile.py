@@ -21,12 +21,12 @@ from ...core.progress import part
 from .. import compat
 from ..i18n import tr
 from ..layers.fields import Field, qgs_fields
+from ..layers.profile_lines import LISTED
 from ..layers.profiles import Track, sample_raster
 from ..layers.styles import Look
 from ..layers.tables import BATCH, UNCHECKED
 from .base import Algorithm, Run
 from .grid_input import add_grid_parameters, read_grid
-from .profile_input import LISTED
 
 SAMPLE_FIELDS = (
     Field("line", str, tr("Line"), "", tr("The line's name, or its number in the layer; .1, .2 for its parts.")),

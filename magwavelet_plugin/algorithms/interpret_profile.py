@@ -13,7 +13,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
 )
 
-from ...core import InputError, MainField, Profile, ProfileResult, ProfileSettings, cwt1d, interpret_profile
+from ...core import MainField, Profile, ProfileResult, ProfileSettings, cwt1d, interpret_profile
 from ...core.progress import part
 from ...core.survey.susceptibility import MU0
 from ...core.wavelets.maxima1d import find_maxima
@@ -22,6 +22,7 @@ from .. import compat, dependencies
 from ..i18n import tr
 from ..layers.coordinates import Coordinates
 from ..layers.fields import PROFILE_SOURCE_FIELDS, qgs_fields, stored_value
+from ..layers.profile_lines import Line
 from ..layers.styles import Look
 from ..layers.tables import Table
 from ..main_field import intensities, main_field_at
@@ -29,7 +30,7 @@ from .base import Algorithm, Run
 from .cwt1d import add_transform_options
 from .grid_input import add_survey_parameters, survey_date
 from .heights import add_station_heights, station_heights
-from .profile_input import Line, add_profile_parameters, read_lines
+from .profile_input import add_profile_parameters, read_lines
 from .source_outputs import REPORT_SHARE, log_count
 
 IGRF_CELL = 0.25  # degrees: lines whose middles are this close share a main field, to about half a degree
@@ -159,17 +160,8 @@ def _with_heights(run: Run, table: Table, lines: list[Line]) -> list[Profile]:
     """Each line's profile, with the elevations that the parameters give."""
 
     def column(parameter: str) -> np.ndarray | None:
-        if not run.given(parameter):
-            return None
-        values, pieces = table.metres(run.text(parameter)), []
-        for line in lines:
-            known = np.flatnonzero(np.isfinite(values[line.rows] + line.distance))
-            if not known.size:
-                message = tr("The field “{name}” is empty on the line “{line}”. Filter that line out, or fill it.")
-                raise InputError(message.format(name=run.text(parameter), line=line.name))
-            known = known[np.argsort(line.distance[known], kind="stable")]
-            pieces.append(np.interp(line.profile.distance, line.distance[known], values[line.rows[known]]))
-        return np.concatenate(pieces)
+        name = run.text(parameter)
+        return np.concatenate([line.heights(table, name) for line in lines]) if name else None
 
     x = y = None
     if run.given("DEM") and all(line.track for line in lines):

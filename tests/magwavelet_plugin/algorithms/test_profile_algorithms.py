@@ -214,3 +214,12 @@ def test_a_clearance_taken_for_an_altitude_is_refused(run, hills):
             ALTITUDE_FIELD="radar",
             OUTPUT="memory:",
         )
+
+
+def test_the_value_field_is_known_by_its_name_and_is_never_the_line(run):
+    survey = layer_of(
+        "Point", flown("10", (105, 10), 0, cylinder(ALONG)), fields="field=line:string&field=value:double"
+    )
+    assert rows(run("interpretprofile", INPUT=survey, OUTPUT="memory:")["OUTPUT"])[0]["shape"] == "cylinder"
+    with pytest.raises(QgsProcessingException, match="cannot be the value"):
+        run("interpretprofile", INPUT=survey, VALUE_FIELD="line", OUTPUT="memory:")
