@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import spatial
@@ -13,7 +13,7 @@ from ..progress import Progress, part
 from ..shapes.body import Body
 from ..shapes.geometry import Geometry
 from ..shapes.solid import Survey
-from ..source import FirstFields, Source, Stretch
+from ..source import Source, Stretch
 from ..survey.profile import Profile
 from .profile_result import ProfileResult, ProfileSettings, ProfileSource
 from .profiles import with_curve
@@ -148,7 +148,7 @@ def _grouped(meetings: list[_Meeting]) -> list[tuple[_Meeting, list[np.ndarray]]
 
 def _described(source: Source, rank: int, meeting: _Meeting, cuts: list[np.ndarray], known: bool) -> MetSource:
     assert source.body is not None
-    values = {field.name: getattr(source, field.name) for field in fields(FirstFields)}
+    values = {field.name: getattr(source, field.name) for field in fields(Source) if field.name != "stretches"}
     kind, at = source.body.kind, meeting.place
     long = bool(source.stretches or source.body.parts)
     own = not long or abs(at - complex(source.east, source.north)) < meeting.depth
@@ -156,10 +156,12 @@ def _described(source: Source, rank: int, meeting: _Meeting, cuts: list[np.ndarr
         stretch = min(source.stretches, key=lambda each: _apart(each, at))
         values.update({name: getattr(stretch, name) for name in OF_A_STRETCH}, amplitude=stretch.amplitude)
     elif not own:
-        values["depth"] = meeting.piece.depth
+        values.update(depth=meeting.piece.depth, elevation=None)
+    if known and values["elevation"] is None:
+        values["elevation"] = meeting.ground - values["depth"]
     width = source.size_along if kind.point else values["size_cross"]
-    met = MetSource(
-        **values,
+    return MetSource(
+        **{**values, "east": meeting.distance, "north": 0.0},
         rank=rank,
         beside=meeting.beside,
         ground=meeting.ground,
@@ -167,7 +169,6 @@ def _described(source: Source, rank: int, meeting: _Meeting, cuts: list[np.ndarr
         sized=source.depth_base is not None and (kind.face or kind.outlined or width is not None),
         own=own,
     )
-    return replace(met, east=meeting.distance, north=0.0, elevation=meeting.ground - met.depth if known else None)
 
 
 def _apart(stretch: Stretch, point: complex) -> float:

@@ -23,12 +23,13 @@ from ...core.wavelets.transform1d import MAX_NORMALIZATION, default_scales
 from .. import compat, dependencies
 from ..i18n import tr
 from ..layers.fields import Field, qgs_fields
+from ..layers.profile_lines import Line
 from ..layers.sinks import Sink
 from ..layers.styles import Look
 from ..layers.tables import BATCH
 from .base import Algorithm, Run
 from .compare_boreholes import FIGURE_TYPES
-from .profile_input import Line, add_profile_parameters, read_lines
+from .profile_input import add_profile_parameters, read_lines
 from .wavelet_options import add_wavelet, scales_of
 
 MAX_ROWS = 20_000_000  # of the table: several gigabytes, and some minutes to write

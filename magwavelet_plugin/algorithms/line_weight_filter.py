@@ -56,7 +56,7 @@ class LineWeightFilter(Algorithm):
             width = None if sigma is None else min(sigma, line.profile.length)
             smooth = line_weight_filter(line.profile, width, c0=run.number("C0") or 0.0, c2=run.number("C2") or 0.0)
             filtered[line.rows] = np.interp(line.distance, smooth.distance, smooth.values)
-        filtered[np.isnan(table.numbers(run.text("VALUE_FIELD")))] = np.nan
+            filtered[line.rows[np.isnan(line.values)]] = np.nan
 
         kept = [index for index, field in enumerate(table.fields) if field.name().lower() != "filtered"]
         fields = QgsFields()

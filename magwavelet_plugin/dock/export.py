@@ -8,22 +8,26 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, cast
 
 import matplotlib
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.interpret.cross_section import MetSource
 from ...core.interpret.profile_result import ProfileResult, ProfileSource
 from ..figures.profile import profile_figure
+from ..figures.section import Surroundings
 from ..i18n import tr
 from ..layers.destination import Staged, write_error
 from ..layers.fields import PROFILE_SOURCE_FIELDS
-from .steps import Interpreted, Progress, Sampled, Transformed
+from .sampling import Sampled
+from .steps import Interpreted, Progress, Transformed
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 PRINT_DPI = 300
 EDITABLE_TEXT = {"pdf.fonttype": 42, "svg.fonttype": "none"}  # journals refuse matplotlib's default Type 3 fonts
+MET = ("distance", "beside", "shape", "depth", "depth_sd", "elevation", "quality")
 FORMULA = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run text that starts with one of these
 
 
@@ -35,6 +39,8 @@ class Shown:
     transformed: Transformed
     interpreted: Interpreted | None
     source: ProfileSource | None
+    around: Surroundings | None = None
+    true_scale: bool = False
 
     @property
     def result(self) -> ProfileResult | None:
@@ -58,6 +64,10 @@ def write_figure(path: Path, shown: Shown, progress: Progress) -> Path:
         filtered=transformed.filtered,
         selected=shown.source,
         title=shown.sampled.name,
+        model=shown.interpreted.curve if shown.interpreted else "",
+        caption=shown.interpreted.caption if shown.interpreted else "",
+        around=shown.around,
+        true_scale=shown.true_scale,
     )
     with _staged(path, progress) as staged, matplotlib.rc_context(EDITABLE_TEXT):
         figure.savefig(staged, dpi=PRINT_DPI, facecolor="white")
@@ -77,6 +87,8 @@ def write_profile(path: Path, shown: Shown, progress: Progress) -> Path:
         "filtered": filtered and filtered.values,
         "fitted": result and result.fitted,
         "regional": result and result.regional,
+        "altitude": profile.up if profile.known else None,
+        "ground": profile.ground if profile.known else None,
     }
     known = {name: np.asarray(column).tolist() for name, column in columns.items() if column is not None}
     return _write_csv(path, list(known), zip(*known.values()), progress)
@@ -97,7 +109,13 @@ def write_scalogram(path: Path, shown: Shown, progress: Progress) -> Path:
 
 
 def write_sources(path: Path, shown: Shown, progress: Progress) -> Path:
-    """One row for each source, with the fields of a source layer."""
+    """One row for each source, with the fields of a source layer; or for each place where the line meets the map's."""
+    if shown.interpreted is not None and shown.interpreted.layer is not None:
+        numbers, met = shown.interpreted.numbers, cast("Sequence[MetSource]", shown.interpreted.result.sources)
+        rows = (
+            [numbers[source.rank], *(getattr(source, name) for name in MET), "; ".join(source.notes)] for source in met
+        )
+        return _write_csv(path, ["id", *MET, "notes"], rows, progress)
     names = [field.name for field in PROFILE_SOURCE_FIELDS]
     found = shown.interpreted.found if shown.interpreted else []
     return _write_csv(path, names, ([each.row[name] for name in names] for each in found), progress)

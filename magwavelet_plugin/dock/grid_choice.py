@@ -13,9 +13,14 @@ from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
 from ..i18n import tr
 from ..layers.rasters import RasterSource
 from ..layers.styles import LOOK_PROPERTY
-from .steps import GridBand
+from .sampling import GridBand
 
-RESULTS = ("magwavelet:interpretgrid", "magwavelet:fitbodies", "magwavelet:cwt2d")  # their rasters are not surveys
+RESULTS = (
+    "magwavelet:interpretgrid",
+    "magwavelet:fitbodies",
+    "magwavelet:cwt2d",
+    "magwavelet:basementdepth",
+)  # their rasters are not surveys
 
 
 def _may_be_survey(layer: QgsRasterLayer) -> bool:
@@ -56,6 +61,15 @@ class GridChoice(QWidget):
             if _may_be_survey(layer):
                 self.layers.setLayer(layer)
                 return
+
+    def choose(self, layer_id: str, band: int) -> bool:
+        """Choose a grid and its band, if it is on offer."""
+        layer = next((layer for layer in self._listed() if layer.id() == layer_id), None)
+        if layer is not None:
+            self.layers.setLayer(layer)
+            self.bands.setBand(min(max(band, 1), layer.bandCount()))
+            self._tell()
+        return layer is not None
 
     def grid(self) -> GridBand | None:
         layer = self._layer

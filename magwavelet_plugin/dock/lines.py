@@ -1,24 +1,25 @@
-"""Where the user wants a profile. These are copies, so they outlive their layer and the map's CRS."""
+"""Where the user wants a profile. A line and a point are copies, so they outlive their layer and the map's CRS."""
 
 from __future__ import annotations
 
-import html
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Union
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsGeometry, QgsPointXY, QgsVectorLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsGeometry, QgsMapLayer, QgsPointXY, QgsVectorLayer
 
 from ...core.errors import InputError
+from ...core.formats.names import with_role
+from ...core.formats.numbers import as_text
 from ..compat import plain
 from ..i18n import tr
 from ..layers.frame import Frame
+from .map_layers import GEOMETRY, has_fields, is_vector
 
 REACH = 8.0  # depths below the sensor on each side of a source: a quarter of the line then holds its scales
 LEAST_REACH = 32  # cells on each side
 BARE_REACH = 64  # cells on each side of a point that has no depth
-SURVEY_PARAMETERS = ("SENSOR_HEIGHT", "INCLINATION", "DECLINATION", "SURVEY_DATE")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class Target:
     depth: float | None = None
     width: float | None = None
     strike: float | None = None
-    survey: dict[str, Any] = field(default_factory=dict)  # what its layer records of the run that found it
+    layer: str = ""  # the id of the layer that it was picked from
+    number: str = ""  # and its own there
 
     def line(self, frame: Frame, direction: str, sensor_height: float) -> Line:
         """A straight line centred on the point, long enough to hold its anomaly."""
@@ -71,6 +73,20 @@ class Target:
         )
 
 
+@dataclass(frozen=True)
+class Flight:
+    """One line of a layer of readings. It is read from the layer each time, so it goes when that does."""
+
+    name: str
+    layer: str  # its id
+    field: str
+    line: str | float | None  # in that field
+    value: str | None = None  # the field of the readings; None for the one that is named like it
+
+
+Place = Union[Line, Target, Flight]
+
+
 def line_of(layer: QgsVectorLayer, feature: QgsFeature, click: QgsPointXY) -> Line:
     """A line feature. Of one in several separate parts, the part nearest to the click."""
     geometry = QgsGeometry(feature.geometry().constGet().segmentize())
@@ -80,14 +96,14 @@ def line_of(layer: QgsVectorLayer, feature: QgsFeature, click: QgsPointXY) -> Li
 
 
 def target_of(layer: QgsVectorLayer, feature: QgsFeature, click: QgsPointXY) -> Target:
-    """A point feature, with whichever source fields it has."""
-    point = _nearest_part(feature.geometry(), click).asPoint()
+    """A point feature, or the nearest point of a trace, with whichever source fields it has."""
+    point = feature.geometry().nearestPoint(QgsGeometry.fromPointXY(click)).asPoint()
     depth, width, strike = (_number(_value(feature, name)) for name in ("depth", "size_cross", "strike"))
-    crs = QgsCoordinateReferenceSystem(layer.crs())
-    return Target(_name(layer, feature, "id"), point.x(), point.y(), crs, depth, width, strike, _survey(layer))
+    crs, number = QgsCoordinateReferenceSystem(layer.crs()), as_text(_value(feature, "id"))
+    return Target(_name(layer, feature, "id"), point.x(), point.y(), crs, depth, width, strike, layer.id(), number)
 
 
-def _nearest_part(geometry: QgsGeometry, click: QgsPointXY) -> QgsGeometry:
+def _nearest_part(geometry: QgsGeometry, QgsMapLayer, click: QgsPointXY) -> QgsGeometry:
     return min(geometry.asGeometryCollection(), key=QgsGeometry.fromPointXY(click).distance)
 
 
@@ -108,11 +124,16 @@ def _name(layer: QgsVectorLayer, feature: QgsFeature, key: str) -> str:
     return f"{layer.name()} {feature.id() if own is None else own}"
 
 
-def _survey(layer: QgsVectorLayer) -> dict[str, Any]:
-    """The survey's parameters in the history of one of the plugin's layers, under the names of `Survey`."""
-    # A layer made from another one has that one's history as a single entry.
-    entries = [part for entry in layer.metadata().history() for part in html.unescape(entry).split("; ")]
-    history = dict(entry.partition(" = ")[::2] for entry in entries)
-    height, inclination, declination, date = (history.get(name) for name in SURVEY_PARAMETERS)
-    numbers = {"sensor_height": height, "inclination": inclination, "declination": declination}
-    return {"grid": history.get("INPUT"), "date": date, **{name: _number(text) for name, text in numbers.items()}}
+def line_field(layer: QgsMapLayer) -> str | None:
+    """The field that names each reading's line, if the layer is one of readings."""
+    if not is_vector(layer, GEOMETRY.PointGeometry) or has_fields(layer, "depth", "shape"):
+        return None
+    return with_role(layer.fields().names(), "line")
+
+
+def flight_of(layer: QgsVectorLayer, feature: QgsFeature, click: QgsPointXY) -> Flight:
+    """The line that a reading belongs to."""
+    name = line_field(layer) or ""
+    line = _value(feature, name)
+    label = f"{layer.name()} {as_text(line)}".strip()
+    return Flight(label, layer.id(), name, line if isinstance(line, (int, float, type(None))) else str(line))

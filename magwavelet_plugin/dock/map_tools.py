@@ -1,4 +1,4 @@
-"""The three ways of taking a profile on the map, and the marks that show it there."""
+"""The ways of taking a profile on the map, and the marks that show it there."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from typing import Callable
 
 import numpy as np
-from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsProject, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsFeature, QgsGeometry, QgsMapLayer, QgsPointXY, QgsProject, QgsVectorLayer, QgsWkbTypes
 from qgis.gui import QgsMapCanvas, QgsMapMouseEvent, QgsMapTool, QgsMapToolIdentify, QgsRubberBand, QgsVertexMarker
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
@@ -17,7 +17,7 @@ from ..i18n import tr
 from ..layers.frame import transform_points
 from ..layers.profiles import Track
 from ..palette import INK
-from .lines import Line, Target
+from .lines import Line, Place
 
 ACCENT = "#ffd21f"  # yellow with a dark edge shows on a red-blue anomaly map and on a grey one
 DRAWN_POINTS = 500  # along a line, besides its corners, so that it bends as it should in another CRS
@@ -125,26 +125,25 @@ class DrawTool(QgsMapTool):
 
 
 class PickTool(QgsMapToolIdentify):
-    """Click a feature of any visible layer of one geometry type."""
+    """Click a feature of any visible layer that it `takes`."""
 
     chosen = pyqtSignal(object)  # what `read` makes of it
     missed = pyqtSignal()
 
     def __init__(
-        self, canvas: QgsMapCanvas, kind: int, read: Callable[[QgsVectorLayer, QgsFeature, QgsPointXY], Line | Target]
+        self,
+        canvas: QgsMapCanvas,
+        takes: Callable[[QgsMapLayer], object],
+        read: Callable[[QgsVectorLayer, QgsFeature, QgsPointXY], Place],
     ) -> None:
         super().__init__(canvas)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
-        self._kind, self._read = kind, read
+        self._takes, self._read = takes, read
 
     def canvasReleaseEvent(self, event: QgsMapMouseEvent) -> None:
         if event.button() != Qt.MouseButton.LeftButton:
             return
-        layers = [
-            layer
-            for layer in self.canvas().layers()
-            if isinstance(layer, QgsVectorLayer) and layer.geometryType() == self._kind
-        ]
+        layers = [layer for layer in self.canvas().layers() if self._takes(layer)]
         mode, at = QgsMapToolIdentify.IdentifyMode.TopDownStopAtFirst, event.pos()
         hits = self.identify(at.x(), at.y(), layers, mode) if layers else []
         if not hits:

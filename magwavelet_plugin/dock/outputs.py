@@ -13,6 +13,7 @@ from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QWidget
 from ...core.errors import InputError
 from ..i18n import tr
 from ..layers.provenance import Run, Setting
+from ..layers.rasters import RasterSource
 from ..provider import version
 from . import export, to_layer
 from .session import Session
@@ -80,13 +81,20 @@ class Outputs(QObject):
     def _run(self) -> Run:
         """The metadata of a new layer, under the names that `interpretprofile` has for the same things."""
         session = self.session
-        assert session.grid is not None and session.interpreted is not None
+        assert session.sampled is not None and session.interpreted is not None
         asked, field = session.interpreted.result.settings, session.interpreted.main_field
         settings = [
-            Setting("INPUT", tr("Magnetic grid"), session.grid.source.name),
+            Setting("INPUT", tr("Input"), session.sampled.input),
             Setting("METHOD", tr("Method"), asked.method),
             Setting("SENSOR_HEIGHT", tr("Sensor height above ground (m)"), f"{asked.sensor_height:g}"),
         ]
+        dem, altitude = session.sampled.relief.dem, session.sampled.relief.altitude
+        if dem is not None:
+            settings.append(Setting("DEM", tr("Ground elevation (DEM)"), dem.name))
+        if isinstance(altitude, RasterSource):
+            settings.append(Setting("ALTITUDE_GRID", tr("Sensor altitude grid"), altitude.name))
+        elif altitude is not None:
+            settings.append(Setting("FLIGHT_ALTITUDE", tr("Flight altitude, if level (m)"), f"{altitude:g}"))
         if field is not None:
             settings.append(Setting("INCLINATION", tr("Main field inclination (°)"), f"{field.inclination:.2f}"))
             settings.append(Setting("DECLINATION", tr("Main field declination (°)"), f"{field.declination:.2f}"))
@@ -103,7 +111,14 @@ class Outputs(QObject):
         session = self.session
         if session.sampled is None or session.transformed is None:
             return
-        shown = export.Shown(session.sampled, session.transformed, session.interpreted, session.source)
+        shown = export.Shown(
+            session.sampled,
+            session.transformed,
+            session.interpreted,
+            session.source,
+            session.around,
+            session.settings.true_scale,
+        )
         dialog = QFileDialog(self.parent(), title, session.settings.folder or QgsProject.instance().homePath())
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setNameFilters(formats)

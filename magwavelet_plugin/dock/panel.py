@@ -21,14 +21,14 @@ from qgis.PyQt.QtGui import (
 )
 from qgis.PyQt.QtWidgets import QApplication, QSizePolicy, QWidget
 
-from ..figures.profile import DARK, FONT, LIGHT, Theme
+from ..figures.theme import DARK, FONT, LIGHT, Theme
 from ..i18n import tr
 
 Drawing = Callable[[Axes, Theme], Any]
 
 DPI = 96
 # Pixels around the axes. They are fixed, so that stacked panels line up without a layout pass.
-LEFT, TOP, BOTTOM, LABELLED = 56, 4, 5, 32
+LEFT, TOP, TITLED, BOTTOM, LABELLED = 56, 4, 17, 5, 32
 TITLE = 13  # from the widget's edge to the inner side of an axis's title
 LEAST_HEIGHT = 64  # of the axes: room for their label and three ticks
 RAMP = 6  # the width of a key's colours
@@ -45,7 +45,8 @@ class Key(NamedTuple):
 class Panel(QWidget):
     """Draws when it is next painted, so a burst of changes, or a hidden dock, costs one drawing at most."""
 
-    right = 8  # pixels of margin
+    right, top, least = 8, TOP, LEAST_HEIGHT  # pixels of margin, and of the axes' height
+    follows = False  # whether what it draws depends on its span and its size
 
     def __init__(self) -> None:
         super().__init__()
@@ -78,7 +79,7 @@ class Panel(QWidget):
         self._labelled = labelled
         self.axes.tick_params(labelbottom=labelled)
         self.axes.xaxis.label.set_visible(labelled)
-        self.setMinimumSize(LEFT + 110, TOP + LEAST_HEIGHT + self._bottom)
+        self.setMinimumSize(LEFT + 110, self.top + self.least + self._bottom)
         self.update()
 
     @property
@@ -106,6 +107,8 @@ class Panel(QWidget):
         for artist in (*axes.images, *axes.lines, *axes.collections, *axes.patches, *axes.texts, axes.get_legend()):
             if artist is not None:
                 artist.remove()
+        for side in ("left", "right"):
+            axes.set_title("", loc=side, y=1)
         axes.relim()
         axes.set_autoscale_on(True)
 
@@ -118,10 +121,11 @@ class Panel(QWidget):
         axes, width, height, ratio = self.axes, self.width(), self.height(), self.devicePixelRatioF()
         self.figure.set_dpi(DPI * ratio)
         self.figure.set_size_inches(width / DPI, height / DPI)
-        inner = (width - LEFT - self.right) / width, (height - TOP - self._bottom) / height
+        inner = (width - LEFT - self.right) / width, (height - self.top - self._bottom) / height
         axes.set_position((LEFT / width, self._bottom / height, *inner))
-        if self._drawn != (drawing, self.theme):
-            self._drawn = (drawing, self.theme)
+        state = (drawing, self.theme, *((self._span, self.size()) if self.follows else ()))
+        if self._drawn != state:
+            self._drawn = state
             self._empty()
             drawing(axes, self.theme)
         if self._span is not None:
@@ -179,7 +183,7 @@ class DistancePanel(Panel):
         # Dashes of black on white show on any colour of a scalogram.
         for colour, style in (("white", Qt.PenStyle.SolidLine), ("black", Qt.PenStyle.DashLine)):
             painter.setPen(QPen(QColor(colour), 1, style))
-            painter.drawLine(QPointF(x, TOP), QPointF(x, self.height() - self._bottom))
+            painter.drawLine(QPointF(x, self.top), QPointF(x, self.height() - self._bottom))
 
     def _paint_key(self, painter: QPainter, key: Key) -> None:
         """A colour bar and its title in the right margin, both read upward."""
@@ -228,3 +232,13 @@ class DistancePanel(Panel):
 
     def leaveEvent(self, event: QEvent) -> None:
         self.hovered.emit(None)
+
+
+class TitledPanel(DistancePanel):
+    """A panel with a line of text above it, which is drawn anew for the stretch that it shows."""
+
+    top, follows = TITLED, True
+
+    def __init__(self, least: int = LEAST_HEIGHT) -> None:
+        super().__init__()
+        self.least = least

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
-import hashlib
 import json
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, TypeVar
@@ -13,6 +11,7 @@ from qgis.core import QgsSettings
 from ...core.interpret.profile_result import PROFILE_METHODS
 from ...core.wavelets.spectra import WAVELETS
 from ...core.wavelets.transform1d import MAX_NORMALIZATION
+from .. import memory
 
 FORMAT = 1  # of the stored JSON. A later format may add keys, but never changes the meaning of one
 GROUP = "magwavelet/dock"
@@ -33,16 +32,28 @@ class DockSettings:
     method: str = "default"
     direction: str = "across-strike"  # of a profile through a source
     folder: str = ""  # of the last export
+    true_scale: bool = False
+    scalogram: bool = False  # whether its two panels are shown
 
 
 @dataclass(frozen=True)
 class Survey:
-    """How one grid was flown. It is kept for each grid, since another survey's height would shift every depth."""
+    """How one layer was surveyed: the dock's part of what `memory` keeps, under its keys."""
 
     sensor_height: float = 0.0
     inclination: float | None = None
     declination: float | None = None
     date: str | None = None  # ISO 8601
+    dem: str | None = None  # a raster's source
+    flight_altitude: float | None = None  # of a grid
+    altitude_grid: str | None = None
+    altitude_field: str | None = None  # of readings; None for the field that is named like one
+    clearance_field: str | None = None
+
+    @property
+    def heights(self) -> Survey:
+        """All but the main field."""
+        return replace(self, inclination=None, declination=None, date=None)
 
 
 Stored = TypeVar("Stored", DockSettings, Survey)
@@ -53,26 +64,33 @@ RANGES = {
     "first_scale": (0.5, 9999.0),
     "last_scale": (1.0, 9999.0),
     "sigma": (0.5, 99.0),
-    "sensor_height": (0.0, 999_999.0),
-    "inclination": (-90.0, 90.0),
-    "declination": (-360.0, 360.0),
+    **memory.RANGES,
 }
 
 
 def load_settings() -> DockSettings:
-    return _load(DockSettings(), f"{GROUP}/settings")
+    return updated(DockSettings(), parsed(QgsSettings().value(f"{GROUP}/settings")))
 
 
 def save_settings(settings: DockSettings) -> None:
-    _save(settings, f"{GROUP}/settings")
+    QgsSettings().setValue(f"{GROUP}/settings", json.dumps({"format": FORMAT, **asdict(settings)}))
 
 
 def load_survey(uri: str) -> Survey:
-    return _load(Survey(), _survey_key(uri))
+    return updated(Survey(), memory.recall(uri))
 
 
 def save_survey(uri: str, survey: Survey) -> None:
-    _save(survey, _survey_key(uri))
+    memory.remember(uri, asdict(survey))
+
+
+def parsed(text: Any) -> dict[str, Any]:
+    """A stored JSON object; empty for anything else."""
+    try:
+        values = json.loads(text)
+    except (TypeError, ValueError, RecursionError):
+        return {}
+    return values if isinstance(values, dict) else {}
 
 
 def updated(stored: Stored, values: dict[str, Any]) -> Stored:
@@ -81,32 +99,12 @@ def updated(stored: Stored, values: dict[str, Any]) -> Stored:
     return replace(stored, **{name: values[name] for name in names if _usable(stored, name, values.get(name))})
 
 
-def _survey_key(uri: str) -> str:
-    """A digest, because a grid's address has slashes, which make groups, and may hold a password."""
-    return f"{GROUP}/surveys/{hashlib.sha256(uri.encode(errors='replace')).hexdigest()[:16]}"
-
-
-def _save(stored: Stored, key: str) -> None:
-    QgsSettings().setValue(key, json.dumps({"format": FORMAT, **asdict(stored)}))
-
-
-def _load(default: Stored, key: str) -> Stored:
-    try:
-        values = json.loads(QgsSettings().value(key))
-    except (TypeError, ValueError, RecursionError):
-        return default
-    return updated(default, values) if isinstance(values, dict) else default
-
-
 def _usable(stored: Stored, name: str, value: Any) -> bool:
+    if isinstance(stored, Survey):
+        return memory.usable(name, value)
     if name in CHOICES:
         return value in CHOICES[name]
     if name in RANGES:
         low, high = RANGES[name]
         return type(value) in (int, float) and low <= value <= high
-    if name == "date":
-        try:
-            return datetime.date.fromisoformat(value).isoformat() == value
-        except (TypeError, ValueError):
-            return False
     return type(value) is type(getattr(stored, name))

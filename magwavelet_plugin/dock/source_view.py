@@ -17,6 +17,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ...core.interpret.cross_section import MetSource
 from ...core.interpret.profile_result import ProfileSource
 from ..figures.profile import draw_index
 from ..i18n import tr
@@ -27,7 +28,17 @@ from .controls import Choice
 from .panel import Panel
 from .session import Session
 
-LISTED = ("N", "depth_base", "size_cross", "dip", "dip_dir", "mag", "amplitude")  # where they are known
+LISTED = (
+    "elevation",
+    "N",
+    "depth_base",
+    "size_cross",
+    "strike",
+    "dip",
+    "dip_dir",
+    "mag",
+    "amplitude",
+)  # where they are known
 
 
 def metres(distance: float) -> str:
@@ -71,19 +82,27 @@ class SourceView(QWidget):
 
     def refresh(self) -> None:
         self.setVisible(self.session.sampled is not None)
-        self._button.setEnabled(bool(self.session.sources))
-        sources, source = self.session.sources, self.session.source
+        interpreted = self.session.interpreted
+        self._button.setEnabled(bool(interpreted and interpreted.found))
+        numbers = interpreted.numbers if interpreted else ()
+        sampled, sources, source = self.session.sampled, self.session.sources, self.session.source
         if sources is not self._listed:
             self._listed = sources
             self.list.clear()
-            self.list.addItems([_title(rank, each) for rank, each in enumerate(sources, 1)])
+            self.list.addItems(
+                [
+                    _title(numbers[each.rank] if isinstance(each, MetSource) else str(rank), each)
+                    for rank, each in enumerate(sources, 1)
+                ]
+            )
             self.list.setEnabled(bool(sources))
         if source is self._described:
             return
         self._described = source
-        text = "" if source is None else _details(source, self.session.survey.sensor_height)
+        text = "" if source is None else _details(source, bool(sampled and sampled.grounded))
         self.details.setHtml(text)
         self.details.setToolTip(text)  # a small dock shows only its first lines
+        self.index.setVisible(not isinstance(source, MetSource))  # the map's N was not measured on this line
         if source is None:
             self.index.show_drawing(None)
         else:
@@ -91,18 +110,22 @@ class SourceView(QWidget):
             self.index.show_drawing(lambda axes, theme: draw_index(axes, source, theme=theme), source)
 
 
-def _title(rank: int, source: ProfileSource) -> str:
+def _title(rank: str, source: ProfileSource) -> str:
     return tr("{rank}: {shape} at {distance}").format(
         rank=rank, shape=shape_name(source.shape), distance=metres(source.distance)
     )
 
 
-def _details(source: ProfileSource, sensor_height: float) -> str:
-    quality = {"good": tr("good"), "fair": tr("fair"), "poor": tr("poor")}[source.quality]
-    heading = tr("{depth} ± {sd} m below ground") if sensor_height else tr("{depth} ± {sd} m below the sensor")
+def _details(source: ProfileSource, grounded: bool) -> str:
+    quality = {"good": tr("good"), "fair": tr("fair"), "poor": tr("poor")}.get(source.quality, source.quality)
+    heading = tr("{depth} ± {sd} m below ground") if grounded else tr("{depth} ± {sd} m below the sensor")
     heading = heading.format(depth=number(source.depth), sd=number(source.depth_sd, 2))
     known = [(FIELDS[name], getattr(source, name)) for name in LISTED if getattr(source, name) is not None]
     lines = [f"{FIELDS['quality'].label}: {quality}"]
+    if isinstance(source, MetSource) and source.beside:
+        lines.append(tr("Its top is {distance} beside the line.").format(distance=metres(source.beside)))
+    if isinstance(source, MetSource) and not source.own:
+        lines.append(tr("These are its values here, not those at its point."))
     lines += [f"{field.label}: {number(value)} {field.unit}".replace(" °", "°") for field, value in known]
     notes = "; ".join(source.notes)
     return f"<b>{html.escape(heading)}</b><br>{'<br>'.join(map(html.escape, lines))}<br><i>{html.escape(notes)}</i>"

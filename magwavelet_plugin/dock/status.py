@@ -10,6 +10,7 @@ from qgis.PyQt.QtWidgets import QWIDGETSIZE_MAX, QLabel, QSizePolicy
 
 from ..i18n import tr
 from ..report.markup import number
+from .lines import Flight
 from .session import Session
 from .source_view import metres
 
@@ -68,7 +69,9 @@ class Status(QLabel):
         profile = sampled.profile
         if distance is None:
             return tr("{name}: {length}, every {spacing}").format(
-                name=sampled.name, length=metres(sampled.track.length), spacing=metres(profile.spacing)
+                name=f"{sampled.name} ({', '.join(sampled.columns)})" if sampled.columns else sampled.name,
+                length=metres(sampled.track.length),
+                spacing=metres(profile.spacing),
             )
         nearest = np.argmin(np.abs(profile.distance - distance))
         known = abs(profile.distance[nearest] - distance) <= profile.spacing
@@ -77,19 +80,21 @@ class Status(QLabel):
 
     def _state(self) -> str:
         session = self.session
-        if session.grid is None:
-            return tr("Add a magnetic grid to the project, then take a profile across it.")
-        if session.place is None:
-            return tr("Take a profile: draw a line on the map, or click a line or a source there.")
+        if session.place is None or (session.grid is None and not isinstance(session.place, Flight)):
+            if session.grid is None:
+                return tr("Add a magnetic grid or survey lines to the project, then take a profile.")
+            return tr("Take a profile: draw a line on the map, or click a line, a source or a reading there.")
         for runner in session.runners:
             if runner.busy:
                 return runner.description + "…"
-        if session.interpreted is None:
+        if session.interpreted is None or session.sampled is None:
             return ""
-        if not session.sources:
+        if not session.sources and session.interpreted.layer is None:
             return tr("No source stands out from the noise on this line.")
-        height, field = session.survey.sensor_height, session.interpreted.main_field
-        sensor = tr("Sensor at {height} m").format(height=number(height)) if height else tr("No sensor height")
+        field = session.interpreted.main_field
+        clearance = session.sampled.clearance
+        height = "–".join(dict.fromkeys(number(max(round(end, 1), 0)) for end in (clearance.min(), clearance.max())))
+        sensor = tr("Sensor at {height} m").format(height=height) if clearance.any() else tr("No sensor height")
         if field is None:
-            return tr("{sensor}; no main field (see Survey)").format(sensor=sensor)
+            return tr("{sensor}; no main field (see Field)").format(sensor=sensor)
         return f"{sensor}; I = {field.inclination:.1f}°, D = {field.declination:.1f}°"

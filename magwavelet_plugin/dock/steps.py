@@ -1,48 +1,36 @@
-"""From a line on a grid to its sources, as functions that may run in any thread."""
+"""From a profile to its scalogram and its sources, as functions that may run in any thread."""
 
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Callable
 
 import numpy as np
-from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry
+from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry
 
 from ...core.errors import InputError
+from ...core.interpret.cross_section import cross_section
 from ...core.interpret.profile_result import ProfileResult, ProfileSettings
 from ...core.methods import interpret_profile
+from ...core.progress import part
 from ...core.published.lineweight import line_weight_filter
 from ...core.survey.field import MainField
-from ...core.survey.profile import MIN_STATIONS, Profile
+from ...core.survey.profile import Profile
 from ...core.wavelets.fans import fans_under
 from ...core.wavelets.maxima1d import Maximum, find_maxima
 from ...core.wavelets.phase_lines import MeetingPoint
 from ...core.wavelets.transform1d import Scalogram, cwt1d, default_scales
 from ..i18n import tr
-from ..layers.profiles import Track, profile_source_feature, sample_raster
-from ..layers.rasters import RasterSource, open_raster
+from ..layers.profiles import profile_source_feature
 from ..main_field import main_field_at
-from .lines import Line, Target
+from .map_bodies import MapBodies, sources_in
+from .sampling import Sampled, survey_under
 from .settings import DockSettings, Survey
 
 Progress = Callable[[float], None]
 
 SCALES = 64  # rows of a scalogram: about one for every two pixels of a panel
-
-
-@dataclass(frozen=True)
-class GridBand:
-    source: RasterSource
-    band: int
-
-
-@dataclass(frozen=True, eq=False)
-class Sampled:
-    name: str
-    track: Track
-    profile: Profile
-    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,37 +54,24 @@ class Found:
 class Interpreted:
     result: ProfileResult
     main_field: MainField | None
-    found: list[Found]
+    found: list[Found]  # of the profile alone
     warnings: tuple[str, ...]
+    layer: str | None = None  # the name of the map's layer, if the sources are its own
+    numbers: tuple[str, ...] = ()  # their ids there, by rank
+
+    @property
+    def caption(self) -> str:
+        if self.layer is not None:
+            return tr("The map's bodies: {layer}").format(layer=self.layer)
+        return tr("This profile alone: {method}").format(method=method_names()[self.result.settings.method].lower())
+
+    @property
+    def curve(self) -> str:
+        return tr("Fitted") if self.layer is None else tr("Map's model")
 
 
-def sample(
-    grid: GridBand,
-    place: Line | Target,
-    settings: DockSettings,
-    survey: Survey,
-    context: QgsCoordinateTransformContext,
-    progress: Progress,
-) -> Sampled:
-    """The grid along a line. What lies off the grid or in its gaps is left out, with a warning."""
-    warnings: list[str] = []
-    raster = open_raster(
-        grid.source, grid.band, transform_context=context, warn=warnings.append, poll=lambda: progress(0)
-    )
-    line = place.line(raster.frame, settings.direction, survey.sensor_height) if isinstance(place, Target) else place
-    track = Track(line.x, line.y, line.crs if line.crs.isValid() else raster.frame.crs, context)
-    distance, values = sample_raster(raster, track, progress=progress)
-    known = np.isfinite(values)
-    if not known.any():
-        message = tr("The line misses “{name}”. Take one across the grid, or choose another grid.")
-        raise InputError(message.format(name=raster.name))
-    if known.sum() < MIN_STATIONS:
-        message = tr("The line crosses too few cells with values. Take one across at least {count}.")
-        raise InputError(message.format(count=MIN_STATIONS))
-    if not known.all():
-        message = tr("{share:.0f} % of the line is off the grid or in gaps.")
-        warnings.append(message.format(share=np.clip(100 * np.mean(~known), 1, 99)))
-    return Sampled(line.name, track, Profile(distance, values, track.azimuth_at(distance)), tuple(warnings))
+def method_names() -> dict[str, str]:
+    return {"default": tr("Fit bodies"), "scale-maxima": tr("Scale maxima"), "phase-lines": tr("Phase lines")}
 
 
 def transform_options(settings: DockSettings) -> tuple[Any, ...]:
@@ -145,20 +120,48 @@ def profile_settings(settings: DockSettings, survey: Survey, spacing: float) -> 
     )
 
 
-def interpret(sampled: Sampled, settings: DockSettings, survey: Survey, progress: Progress) -> Interpreted:
-    track, profile = sampled.track, sampled.profile
-    lon, lat = map(float, track.lonlat_at(profile.distance[0] + profile.length / 2))
+def _main_field(sampled: Sampled, survey: Survey, warn: Callable[[str], None]) -> MainField | None:
+    profile = sampled.profile
+    lon, lat = map(float, sampled.track.lonlat_at(profile.distance[0] + profile.length / 2))
     date = datetime.date.fromisoformat(survey.date) if survey.date else None
     lonlat = (lon, lat) if np.isfinite(lon + lat) else None
-    warnings = []
     try:
-        field = main_field_at(survey.inclination, survey.declination, date, lonlat=lonlat, log=lambda text: None)
+        return main_field_at(survey.inclination, survey.declination, date, lonlat=lonlat, log=lambda text: None)
     except InputError as error:  # such as one angle typed and not yet the other: depths do not need the field
-        field = None
-        warnings.append(str(error))
+        warn(str(error))
+        return None
+
+
+def interpret(sampled: Sampled, settings: DockSettings, survey: Survey, progress: Progress) -> Interpreted:
+    """The sources that the profile gives by itself."""
+    warnings: list[str] = []
+    track, profile, field = sampled.track, sampled.profile, _main_field(sampled, survey, warnings.append)
     result = interpret_profile(profile, field, profile_settings(settings, survey, profile.spacing), progress=progress)
     found = [
         Found(*profile_source_feature(source, rank, sampled.name, track), track.crs)
         for rank, source in enumerate(result.sources, 1)
     ]
     return Interpreted(result, field, found, tuple(warnings))
+
+
+def meet(sampled: Sampled, bodies: MapBodies, survey: Survey, progress: Progress) -> Interpreted:
+    """The map's own sources along the profile, and their anomaly."""
+    warnings: list[str] = []
+    field = _main_field(sampled, survey, warnings.append) or _main_field(sampled, bodies.survey, warnings.append)
+    frame, places, flown = survey_under(sampled, field or MainField(90, 0), lambda: progress(0))
+    numbers, sources = sources_in(bodies, frame, flown, warnings.append, part(progress, 0, 0.3))
+    result = cross_section(sampled.profile, places, sources, flown, part(progress, 0.3, 1))
+    if field is None:
+        result = replace(result, fitted=None, regional=None)
+        warnings.append(tr("The bodies' curve needs the main field. Give it under Field."))
+    then = bodies.survey
+    if then != Survey() and (bool(then.dem) != bool(survey.dem) or _clearance(then) not in (None, _clearance(survey))):
+        message = tr("“{layer}” was found with other heights than those under Heights, so its curve may not fit.")
+        warnings.append(message.format(layer=bodies.sources.name))
+    return Interpreted(result, field, [], tuple(warnings), bodies.sources.name, numbers)
+
+
+def _clearance(survey: Survey) -> float | None:
+    """The sensor height, where that is all that places the sensor."""
+    others = survey.flight_altitude is not None or survey.altitude_grid or survey.altitude_field
+    return None if others or survey.clearance_field else survey.sensor_height or None

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -19,48 +19,14 @@ from ...core.wavelets.maxima1d import Maximum
 from ...core.wavelets.phase_lines import MeetingPoint
 from ...core.wavelets.spectra import WAVELETS
 from ..i18n import tr
-from ..palette import INK, MARKERS, MODULUS_RAMP, PHASE_RAMP, POOR_OPACITY, shape_name
+from ..palette import INK, MODULUS_RAMP, PHASE_RAMP
+from .section import Surroundings, draw_section, scale_section
+from .theme import FONT, LIGHT, Theme, dress, plain_numbers
 
 MODULUS_COLOURS = LinearSegmentedColormap.from_list("modulus", MODULUS_RAMP)
 PHASE_COLOURS = LinearSegmentedColormap.from_list("phase", PHASE_RAMP)
 COLUMNS = 3000  # of an image: more than a page or a screen shows
 DOTTED = 120  # stations up to which each is drawn as a dot
-LABELLED = 8  # sources in a section, the strongest: more labels would overlap
-LABEL_WIDTH = 1.1  # inches
-FONT = 8
-
-
-class Theme(NamedTuple):
-    """Colours of a figure."""
-
-    paper: str
-    ink: str
-    faint: str
-    model: str
-    accent: str
-
-
-LIGHT = Theme("#ffffff", INK, "#9aa1ad", "#d55e00", "#0072b2")
-DARK = Theme("#232629", "#e6e8eb", "#7b8290", "#ff9d57", "#56b4e9")
-
-
-def _dress(axes: Axes, theme: Theme, label: str) -> None:
-    axes.set_facecolor(theme.paper)
-    axes.tick_params(colors=theme.ink, labelsize=FONT, length=2.5)
-    axes.set_ylabel(label, color=theme.ink, fontsize=FONT)
-    for spine in axes.spines.values():
-        spine.set_edgecolor(theme.faint)
-
-
-def _plain_numbers(axes: Axes) -> None:
-    """A total field near 54,200 nT reads better in full than as an offset."""
-    axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9):.8g}".replace("-", "−")))
-
-
-def _legend(axes: Axes, theme: Theme) -> None:
-    style = {"fontsize": FONT, "labelcolor": theme.ink, "facecolor": theme.paper, "edgecolor": "none"}
-    axes.legend(loc="upper right", ncol=4, framealpha=0.7, handlelength=1.4, columnspacing=1, **style)
 
 
 def draw_anomaly(
@@ -69,10 +35,12 @@ def draw_anomaly(
     result: ProfileResult | None = None,
     *,
     filtered: Profile | None = None,
+    model: str = "",
+    span: tuple[float, float] | None = None,
     theme: Theme = LIGHT,
 ) -> None:
-    """The readings, broken at gaps, with the fitted and the filtered curve where there are such."""
-    _dress(axes, theme, tr("Field (nT)"))
+    """The readings, broken at gaps, with the result's curve, whose name is `model`, and the filtered one."""
+    dress(axes, theme, tr("Field (nT)"))
     breaks = np.flatnonzero(np.diff(profile.distance) > GAP * profile.spacing) + 1
     along = np.insert(profile.distance, breaks, np.nan)
     dots = {"marker": "o", "markersize": 2.5} if along.size <= DOTTED else {}
@@ -80,22 +48,26 @@ def draw_anomaly(
     if filtered is not None:
         axes.plot(along, np.insert(filtered.values, breaks, np.nan), color=theme.accent, lw=1, label=tr("Filtered"))
     if result is not None and result.fitted is not None and result.sources:
-        axes.plot(along, np.insert(result.fitted, breaks, np.nan), color=theme.model, lw=1.2, label=tr("Fitted"))
+        axes.plot(
+            along, np.insert(result.fitted, breaks, np.nan), color=theme.model, lw=1.2, label=model or tr("Fitted")
+        )
         if result.regional is not None:  # so that what it absorbs does not pass for modelled
             rest = np.insert(result.regional, breaks, np.nan)
-            axes.plot(along, rest, color=theme.faint, lw=0.8, ls="--", label=tr("Regional"), scaley=False)
-    axes.set_xlim(profile.distance[0], profile.distance[-1])
-    axes.margins(y=0.12)
-    _plain_numbers(axes)
-    if len(axes.lines) > 1:
-        _legend(axes, theme)
-        low, high = axes.get_ylim()
-        axes.set_ylim(low, high + 0.15 * (high - low))
+            axes.plot(along, rest, color=theme.faint, lw=0.8, ls="--", label=tr("Regional"))
+    axes.set_xlim(span or profile.distance[[0, -1]])
+    inside = np.abs(along - np.mean(axes.get_xlim())) <= np.ptp(axes.get_xlim()) / 2 + profile.spacing
+    shown = np.concatenate([line.get_ydata()[inside] for line in axes.lines if line.get_linestyle() == "-"])
+    if shown.size and np.ptp(shown):
+        axes.set_ylim(shown.min() - 0.06 * np.ptp(shown), shown.max() + 0.06 * np.ptp(shown))
+    plain_numbers(axes)
+    if len(axes.lines) > 1:  # above the panel, where it can hide no peak
+        style = {"fontsize": FONT, "labelcolor": theme.ink, "handlelength": 1.4, "columnspacing": 1, "frameon": False}
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=4, borderpad=0, borderaxespad=0.2, **style)
 
 
 def _image(axes: Axes, scalogram: Scalogram, values: np.ndarray, theme: Theme, **style: object) -> AxesImage:
     """Values over distance and scale. The y axis is log10 of the scale in metres, labelled in metres."""
-    _dress(axes, theme, tr("Scale (m)"))
+    dress(axes, theme, tr("Scale (m)"))
     levels = np.log10(scalogram.scales * scalogram.spacing)
     steps = np.diff(levels) if levels.size > 1 else np.array([0.3])
     even = np.linspace(levels[0], levels[-1], min(round(np.ptp(levels) / steps.min()), 256) + 1)
@@ -139,70 +111,9 @@ def draw_phase(
     return image
 
 
-def draw_section(
-    axes: Axes, result: ProfileResult, *, selected: ProfileSource | None = None, theme: Theme = LIGHT
-) -> None:
-    """The sources below the ground with two sd of depth, their outlines, and any phase lines extended to them."""
-    _dress(axes, theme, tr("Depth (m)"))
-    height, sources, along = result.settings.sensor_height, result.sources, result.profile.distance
-    reach = [max(1.4 * (s.depth + min(2 * s.depth_sd, s.depth + height)), 1.1 * (s.depth_base or 0)) for s in sources]
-    bottom = max([*reach, 2 * height, 3 * result.profile.spacing]) if sources else result.profile.length / 10
-    axes.axhline(0, color=theme.faint, lw=0.8)
-    rays = [
-        [(line.distance[0], -height - line.height[0]), (point.distance, point.depth - height)]
-        for point in result.meeting_points
-        for line in point.lines
-    ]
-    axes.add_collection(LineCollection(rays, colors=theme.faint, linewidths=0.5), autolim=False)
-    colours = [theme.model if source is selected else theme.accent for source in sources]
-    outlined = [(source, colour) for source, colour in zip(sources, colours) if source.outline]
-    for closed in (True, False):
-        group = [(_reaching(s, bottom), colour) for s, colour in outlined if (s.depth_base is not None) == closed]
-        style = {"facecolors": [c + "30" for _, c in group], "edgecolors": [c for _, c in group], "linewidths": 1.1}
-        shapes = PolyCollection([outline for outline, _ in group], linestyles="-" if closed else "--", **style)
-        shapes.set_verts([outline for outline, _ in group], closed=closed)
-        axes.add_collection(shapes, autolim=False)
-    bars = [[(s.distance, s.depth - 2 * s.depth_sd), (s.distance, s.depth + 2 * s.depth_sd)] for s in sources]
-    axes.add_collection(LineCollection(bars, colors=theme.ink, linewidths=0.7), autolim=False)
-    for shape in dict.fromkeys(source.shape for source in sources):
-        own = [(s, colour) for s, colour in zip(sources, colours) if s.shape == shape]
-        fills = [colour + f"{round(255 * (POOR_OPACITY if s.quality == 'poor' else 1)):02x}" for s, colour in own]
-        marker, places = MARKERS[shape], np.array([(s.distance, s.depth) for s, _ in own])
-        style = {"s": 36 * marker.size**2, "c": fills, "marker": marker.matplotlib, "edgecolors": theme.ink}
-        axes.scatter(*places.T, lw=0.6, zorder=3, **style)
-    taken: list[float] = []
-    width = LABEL_WIDTH * axes.figure.dpi / axes.bbox.width
-    for source in [*([] if selected is None else [selected]), *sources[:LABELLED]]:
-        place = (source.distance - along[0]) / result.profile.length
-        side = -1 if place > 1 - width else 1
-        if all(abs(place + side * width / 2 - other) > width for other in taken):
-            taken.append(place + side * width / 2)
-            text = f"{shape_name(source.shape)} {float(f'{source.depth:.3g}'):.8g} m"
-            style = {"color": theme.ink, "fontsize": FONT, "ha": "left" if side > 0 else "right", "va": "center"}
-            label = axes.annotate(
-                text, (source.distance, source.depth), (7 * side, 0), textcoords="offset points", **style
-            )
-            label.set_in_layout(False)
-    if not sources:
-        note = tr("No source stands out from the noise")
-        axes.text(0.5, 0.45, note, transform=axes.transAxes, ha="center", color=theme.faint, fontsize=FONT)
-    axes.set(xlim=(along[0], along[-1]), ylim=(bottom, -min(max(height, 0.08 * bottom), 0.3 * bottom)))
-    _plain_numbers(axes)
-
-
-def _reaching(source: ProfileSource, bottom: float) -> np.ndarray:
-    """The outline, with an open lower end run on toward the bottom of the panel."""
-    outline = np.array(source.outline)
-    if source.depth_base is None and source.shape != "plate":
-        for low, top in ((0, 1), (3, 2)) if len(outline) == 4 else ((1, 0),):
-            down = outline[low] - outline[top]
-            outline[low] = outline[top] + down * np.clip(bottom / max(down[1], 1e-9), 1, 3)
-    return outline
-
-
 def draw_index(axes: Axes, source: ProfileSource | None, *, theme: Theme = LIGHT) -> None:
     """The log-log line whose slope gives a source's structural index."""
-    _dress(axes, theme, tr("log(W/aᵞ)"))
+    dress(axes, theme, tr("log(W/aᵞ)"))
     axes.set_xlabel(tr("log(a + z)"), color=theme.ink, fontsize=FONT)
     if source is None or source.index_fit is None or source.N is None:
         axes.set(xticks=[], yticks=[])
@@ -226,29 +137,38 @@ def profile_figure(
     filtered: Profile | None = None,
     selected: ProfileSource | None = None,
     title: str = "",
+    model: str = "",
+    caption: str = "",
+    around: Surroundings | None = None,
+    true_scale: bool | None = None,
     figure: Figure | None = None,
 ) -> Figure:
-    """All the panels on one page. The log-log plot is that of `selected`, else of the strongest."""
+    """All the panels on one page. The log-log plot is that of `selected`, else of the strongest.
+
+    `model` names the result's curve and `caption` its bodies. Unless `true_scale` is None, the section states its scale.
+    """
     if figure is None:
         figure = Figure(figsize=(9, 6.5 if result is None else 8), constrained_layout=True)
     # Everything that stands beside the panels shares one column, so that they line up.
-    grid = figure.add_gridspec(3 if result is None else 4, 2, width_ratios=(1, 0.02 if result is None else 0.2))
+    indexed = result is not None and any(source.index_fit for source in result.sources)
+    heights = (1, 1, 1) if result is None else (1.1, 0.8, 0.8, 1.6)
+    grid = figure.add_gridspec(len(heights), 2, width_ratios=(1, 0.2 if indexed else 0.02), height_ratios=heights)
     first = figure.add_subplot(grid[0, 0])
     panels = [first, *(figure.add_subplot(grid[row, 0], sharex=first) for row in range(1, grid.nrows))]
-    draw_anomaly(first, profile, result, filtered=filtered)
+    draw_anomaly(first, profile, result, filtered=filtered, model=model)
     images = draw_modulus(panels[1], scalogram, maxima), draw_phase(panels[2], scalogram, meeting_points)
     for row, image, label in zip((1, 2), images, (tr("Modulus"), tr("Phase (°)"))):
-        place = grid[row, 1] if result is None else grid[row, 1].subgridspec(1, 2, width_ratios=(1, 7))[0]
+        place = grid[row, 1].subgridspec(1, 2, width_ratios=(1, 7))[0] if indexed else grid[row, 1]
         bar = figure.colorbar(image, cax=figure.add_subplot(place), ticks=[-180, -90, 0, 90, 180] if row == 2 else None)
-        _dress(bar.ax, LIGHT, label)
+        dress(bar.ax, LIGHT, label)
         bar.ax.yaxis.get_offset_text().set_fontsize(FONT)
     source = tr("gradient") if scalogram.gradient else tr("field")
-    caption = tr("{wavelet} transform of the {source}, n = {n:g}")
-    caption = caption.format(wavelet=WAVELETS[scalogram.wavelet].title, source=source, n=scalogram.normalization)
-    panels[1].set_title(caption, loc="left", fontsize=FONT, color=INK, pad=3)
+    heading = tr("{wavelet} transform of the {source}, n = {n:g}")
+    heading = heading.format(wavelet=WAVELETS[scalogram.wavelet].title, source=source, n=scalogram.normalization)
+    panels[1].set_title(heading, loc="left", fontsize=FONT, color=INK, pad=3)
     if result is not None:
-        draw_section(panels[3], result, selected=selected)
-        if result.sources:
+        draw_section(panels[3], result, selected=selected, caption=caption, around=around)
+        if indexed:
             draw_index(figure.add_subplot(grid[3, 1]), selected or result.sources[0])
     for panel in panels[:-1]:
         panel.tick_params(labelbottom=False)
@@ -257,4 +177,7 @@ def profile_figure(
     if title:
         first.set_title(title.replace("$", r"\$"), loc="left", fontsize=FONT + 2, color=INK)  # $ would start a formula
     figure.align_ylabels(panels)
+    if result is not None and true_scale is not None:
+        FigureCanvasAgg(figure).draw()  # which settles the size of the panel
+        scale_section(panels[3], true_scale)
     return figure

@@ -30,6 +30,7 @@ class Line:
     name: str
     rows: np.ndarray  # of the table
     distance: np.ndarray  # of those rows
+    values: np.ndarray  # of those rows; NaN for no measurement
     profile: Profile
     track: Track | None = None
     marks: np.ndarray | None = None  # the profile's distance at each vertex of the track
@@ -75,7 +76,7 @@ class LineReader:
     poll: Callable[[], None]
 
     def lines(self, value: str, line: str = "", distances: str = "", heading: float | None = None) -> list[Line]:
-        """The lines in the order they first appear, from the names of the columns. `heading` is a plain table's azimuth.
+        """The lines as they first appear, from the names of columns. `heading` is a plain table's azimuth.
 
         A line that is too short is left out, with a warning.
         """
@@ -107,7 +108,7 @@ class LineReader:
             if track is not None and marks is not None:
                 azimuth = track.azimuth_at(np.interp(along, marks, track.distance))
             try:
-                lines.append(Line(name, rows, along, Profile(along, values[rows], azimuth), track, marks))
+                lines.append(Line(name, rows, along, values[rows], Profile(along, values[rows], azimuth), track, marks))
             except InputError as error:
                 refused[name] = error
         if not lines:
@@ -158,7 +159,8 @@ class LineReader:
             if np.abs(np.diff(vertices)).sum() > WINDING * np.hypot(np.ptp(vertices.real), np.ptp(vertices.imag)):
                 self.warn(
                     tr(
-                        "A line winds back and forth, as a whole survey would. If it is several lines, set the line field."
+                        "A line winds back and forth, as a whole survey would. "
+                        "If it is several lines, set the line field."
                     )
                 )
             yield _Course(label, rows[kept], track.distance[which], track, track.distance)

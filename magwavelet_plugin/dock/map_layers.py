@@ -1,0 +1,166 @@
+"""Which of the project's layers a section can show, and copies of them that a task may read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable, NamedTuple
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsMapLayer,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
+)
+
+from ...core.formats.names import words
+from ...core.progress import Progress
+from .. import memory
+from ..algorithms.remembered import find_raster, settings_in
+from ..layers.provenance import metadata_of
+from ..layers.rasters import RasterSource
+from ..layers.readings import layer_points
+from ..layers.tables import Table
+from .settings import Survey, updated
+
+GEOMETRY = QgsWkbTypes.GeometryType
+# Words in the name of a layer or of a field, in English, Vietnamese, Portuguese and Spanish.
+HOLE_WORDS = ("hole", "drill", "bore", "well", "collar", "bhid", "khoan", "furo", "sond", "pozo")
+DEPTH_WORDS = ("drilled", "depth", "basement", "td", "eoh", "sau", "profundidade", "profundidad", "prof")
+
+
+class Chosen(NamedTuple):
+    """Layers by their ids. Without `bodies`, the profile is interpreted alone."""
+
+    bodies: str | None = None
+    basement: str | None = None
+    boreholes: str | None = None
+
+
+def layer_of(layer_id: str | None) -> Any:
+    layer = QgsProject.instance().mapLayer(layer_id or "")
+    return layer if layer is not None and layer.isValid() else None
+
+
+def listed(wanted: Callable[[QgsMapLayer], object]) -> list[Any]:
+    """The project's layers of some kind: the visible ones first, and each lot from the top of the legend."""
+    project = QgsProject.instance()
+    nodes = [node for node in project.layerTreeRoot().findLayers() if layer_of(node.layerId())]
+    ordered = [node.layer() for node in sorted(nodes, key=lambda node: not node.isVisible())]
+    return [layer for layer in dict.fromkeys(ordered) if wanted(layer)]
+
+
+def rasters() -> dict[str, str]:
+    """The names of the rasters that may hold elevations, by their sources."""
+    layers = [layer for layer in QgsProject.instance().mapLayers().values() if layer.providerType() == "gdal"]
+    return {layer.source(): layer.name() for layer in sorted(layers, key=lambda layer: layer.name().casefold())}
+
+
+def raster_of(source: str | None) -> RasterSource | None:
+    """A remembered raster, with the CRS and the gaps that its layer has, if it is in the project."""
+    if source is None:
+        return None
+    same = (layer for layer in listed(lambda layer: isinstance(layer, QgsRasterLayer)) if layer.source() == source)
+    return RasterSource.of(next(same, source))
+
+
+def is_vector(layer: QgsMapLayer, kind: Any) -> bool:
+    return isinstance(layer, QgsVectorLayer) and layer.geometryType() == kind
+
+
+def has_fields(layer: QgsVectorLayer, *names: str) -> bool:
+    return all(layer.fields().lookupField(name) >= 0 for name in names)
+
+
+def is_sources(layer: QgsMapLayer) -> bool:
+    """Those of a profile are left out: they are no bodies, having no length or strike."""
+    points = is_vector(layer, GEOMETRY.PointGeometry)
+    return points and has_fields(layer, "shape", "depth", "body") and not has_fields(layer, "line", "distance")
+
+
+def is_traces(layer: QgsMapLayer) -> bool:
+    return is_vector(layer, GEOMETRY.LineGeometry) and has_fields(layer, "id", "depth", "polarity")
+
+
+def same_run(layer: QgsMapLayer, wanted: Callable[[QgsMapLayer], object]) -> Any:
+    """The layer of some kind that was made with this one: by the same parameters, and in its group if there are two."""
+    root, history = QgsProject.instance().layerTreeRoot(), metadata_of(layer).history()
+    others = [other for other in listed(wanted) if metadata_of(other).history() == history]
+    if len(others) > 1 and (node := root.findLayer(layer)) is not None:
+        others = [other for other in others if root.findLayer(other).parent() == node.parent()]
+    return others[0] if len(others) == 1 else None
+
+
+def depth_field(layer: QgsMapLayer) -> str | None:
+    """The field of a layer's drilled depths, if it may be one of boreholes or of their links."""
+    if is_vector(layer, GEOMETRY.LineGeometry) and has_fields(layer, "borehole", "drilled"):
+        return "drilled"
+    if not is_vector(layer, GEOMETRY.PointGeometry) or has_fields(layer, "shape", "depth"):
+        return None
+    return next((name for word in DEPTH_WORDS for name in layer.fields().names() if word in words(name)), None)
+
+
+def names_holes(layer: QgsVectorLayer) -> bool:
+    """Whether a layer says that it holds boreholes, and not just anything that has a depth."""
+    return any(word in name.casefold() for name in (layer.name(), *layer.fields().names()) for word in HOLE_WORDS)
+
+
+def survey_of(sources: QgsMapLayer, found_on: QgsMapLayer | None = None) -> Survey:
+    """How a layer's metadata say that its survey was flown; nothing if they name another input than `found_on`."""
+    stored = settings_in(sources)
+    if found_on is not None and stored.get("INPUT") not in (
+        found_on.name(),
+        Path(found_on.source().split("|")[0]).name,
+    ):
+        return Survey()
+    for name in memory.RASTERS if found_on is not None else ():
+        if name in stored:
+            stored[name] = find_raster(stored[name], QgsProject.instance(), [sources, found_on])
+    return updated(Survey(), {key: stored.get(name) for name, key in memory.KEYS.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A vector layer as it was, unsaved edits included, for one task. It reads like a Processing source."""
+
+    name: str
+    crs: QgsCoordinateReferenceSystem
+    source: QgsVectorLayerFeatureSource
+    columns: Any  # its QgsFields
+    count: int
+    expression: str = ""  # that the features must meet
+
+    @classmethod
+    def of(cls, layer: QgsVectorLayer, expression: str = "") -> Snapshot:
+        crs, source = QgsCoordinateReferenceSystem(layer.crs()), QgsVectorLayerFeatureSource(layer)
+        return cls(layer.name(), crs, source, layer.fields(), layer.featureCount(), expression)
+
+    def table(self, names: list[str], warn: Callable[[str], None], progress: Progress) -> Table:
+        """Some of its columns, with the first vertex of each feature."""
+        points = layer_points(self, names, warn, progress)
+        table = Table(points.columns, points=np.column_stack([points.x, points.y]))
+        table.crs = self.crs
+        return table
+
+    def getFeatures(self, request: QgsFeatureRequest, *flags: Any) -> Any:
+        return self.source.getFeatures(request.setFilterExpression(self.expression) if self.expression else request)
+
+    def fields(self) -> Any:
+        return self.columns
+
+    def featureCount(self) -> int:
+        return self.count
+
+    def sourceName(self) -> str:
+        return self.name
+
+    def sourceCrs(self) -> QgsCoordinateReferenceSystem:
+        return self.crs
+
+    def wkbType(self) -> None:
+        return None
