@@ -103,7 +103,7 @@ def target_of(layer: QgsVectorLayer, feature: QgsFeature, click: QgsPointXY) -> 
     return Target(_name(layer, feature, "id"), point.x(), point.y(), crs, depth, width, strike, layer.id(), number)
 
 
-def _nearest_part(geometry: QgsGeometry, QgsMapLayer, click: QgsPointXY) -> QgsGeometry:
+def _nearest_part(geometry: QgsGeometry, click: QgsPointXY) -> QgsGeometry:
     return min(geometry.asGeometryCollection(), key=QgsGeometry.fromPointXY(click).distance)
 
 

@@ -145,7 +145,7 @@ def profile_figure(
 ) -> Figure:
     """All the panels on one page. The log-log plot is that of `selected`, else of the strongest.
 
-    `model` names the result's curve and `caption` its bodies. Unless `true_scale` is None, the section states its scale.
+    `model` names the result's curve and `caption` its bodies. Given `true_scale`, the section states its scale.
     """
     if figure is None:
         figure = Figure(figsize=(9, 6.5 if result is None else 8), constrained_layout=True)

@@ -37,7 +37,7 @@ class Surroundings(NamedTuple):
 
 
 class _Heights:
-    """A profile's surfaces on the y axis. That is elevation, or where nothing is known of it, height above the ground."""
+    """A profile's surfaces on the y axis: elevations, or heights above the ground where that is taken as level."""
 
     def __init__(self, profile: Profile) -> None:
         assert profile.up is not None and profile.ground is not None
