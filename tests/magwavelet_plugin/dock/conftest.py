@@ -48,7 +48,7 @@ def gui(window, monkeypatch):
 @pytest.fixture
 def open_dock(window, gui):
     def click():
-        (action,) = (action for action in window.tools.actions() if "Scalogram" in action.text())
+        (action,) = (action for action in window.tools.actions() if "scalogram" in action.text().lower())
         assert action in window.menu.actions()
         QgsApplication.processEvents()
         QTest.mouseClick(window.tools.widgetForAction(action), LEFT)
