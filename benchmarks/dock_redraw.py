@@ -107,6 +107,7 @@ def main(folder: Path) -> bool:
     grid = QgsProject.instance().addMapLayer(make_grid(folder / "grid.tif"))
     dock = ScalogramDock(window)
     dock.show()
+    dock.scalogram.setChecked(True)
     dock.take(Line("synthetic", np.array([WEST, WEST + (SAMPLES - 1) * CELL * 0.9996]), np.full(2, NORTH), grid.crs()))
     wait_for(dock)
     assert dock.session.sampled is not None

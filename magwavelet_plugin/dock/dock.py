@@ -43,6 +43,7 @@ from .status import Status
 
 NARROW = 56  # digits across the dock when it first opens, at the side
 CONTROLS = 42  # digits across the controls, where they stand beside the plots
+SOURCE = 20  # and across the chosen source's numbers
 BESIDE = 650  # pixels that two stacks of panels and the source need beside them
 ICON_SIZE = 16
 
@@ -235,6 +236,7 @@ class ScalogramDock(QgsDockWidget):
         self._wide = wide
         self._box.setDirection(QBoxLayout.Direction.LeftToRight if wide else QBoxLayout.Direction.TopToBottom)
         self._side.setMinimumWidth(self._digits(CONTROLS) if wide else 0)
+        self.source_view.setMinimumWidth(self._digits(SOURCE) if wide else 0)
         self.status.arrange(in_line=wide)
         self.plots.arrange(columns=2 if wide else 1)
         self.source_view.arrange(upright=wide)

@@ -124,7 +124,7 @@ def _floor(source: ProfileSource, heights: _Heights, top: float) -> float:
     ground = heights.over(source)
     below = top - ground + source.depth
     base = min(1.1 * (source.depth_base or 0), DEEP * below)
-    return ground - max(source.depth + 0.5 * below, source.depth + min(2.2 * source.depth_sd, below), base)
+    return ground - max(source.depth + 0.8 * below, source.depth + min(2.2 * source.depth_sd, below), base)
 
 
 def _draw_ground(axes: Axes, heights: _Heights, around: Surroundings, bottom: float, theme: Theme) -> None:

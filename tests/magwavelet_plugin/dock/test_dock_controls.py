@@ -18,6 +18,7 @@ KEY = "magwavelet/dock/settings"
 
 
 def pictures(dock):
+    assert dock.plots.phase.isVisible()
     return [panel.grab().toImage() for panel in dock.plots.panels]
 
 
@@ -25,6 +26,12 @@ def type_in(box, text):
     box.selectAll()
     QTest.keyClicks(box, text)
     QTest.keyClick(box, Qt.Key.Key_Return)
+
+
+@pytest.fixture
+def dock(dock):
+    dock.controls.setCurrentIndex(3)  # Transform, which brings up the scalogram
+    return dock
 
 
 @pytest.fixture
@@ -156,9 +163,10 @@ def test_the_layout_follows_the_shape_and_the_plots_the_theme(window, dock, grid
     assert len({panel.x() for panel in dock.plots.panels}) == 1
     window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
     QTest.qWait(20)
-    window.resizeDocks([dock], [330], Qt.Orientation.Vertical)
+    window.resizeDocks([dock], [360], Qt.Orientation.Vertical)
     QTest.qWait(20)
     assert len({panel.x() for panel in dock.plots.panels}) == 2
+    assert dock.plots.section.axes.bbox.height >= 140
     assert not dock.widget().verticalScrollBar().isVisible() and not dock.widget().horizontalScrollBar().isVisible()
     for background in ("#efefef", "#323232"):
         dock.setPalette(QPalette(QColor(background), QColor(background)))
@@ -169,14 +177,14 @@ def test_the_layout_follows_the_shape_and_the_plots_the_theme(window, dock, grid
 
 
 def test_settings_are_remembered_and_a_survey_only_for_its_own_grid(window, gui, dock, grid, open_dock, tmp_path):
-    wanted = DockSettings("poisson", True, 1.5, 2.0, 30.0, True, 3.5, "phase-lines", "east-west")
+    wanted = DockSettings("poisson", True, 1.5, 2.0, 30.0, True, 3.5, "phase-lines", "east-west", scalogram=True)
     survey = Survey(120.0, -19.5, 0.0, "1978-04-20")
     dock.controls.show_values(wanted, survey)
     dock.controls.changed.emit()
     gui.unload()
     gui.initGui()
     dock = open_dock()
-    assert (dock.controls.settings(""), dock.controls.survey()) == (wanted, survey)
+    assert (dock.controls.settings(dock.session.settings), dock.controls.survey()) == (wanted, survey)
     assert (dock.session.settings, dock.session.survey) == (wanted, survey)
     assert json.loads(QgsSettings().value(KEY))["format"] == 1
     dock.grids.layers.setLayer(window.add_grid(tmp_path / "other.tif", np.zeros((20, 20)), 50))
@@ -203,5 +211,5 @@ VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | s
 def test_whatever_is_accepted_can_be_shown(dock, values):
     stored, survey, controls = updated(DockSettings(), values), updated(Survey(), values), dock.controls
     controls.show_values(stored, survey)
-    assert asdict(controls.settings(stored.folder)) == pytest.approx(asdict(stored), abs=0.5)
+    assert asdict(controls.settings(stored)) == pytest.approx(asdict(stored), abs=0.5)
     assert asdict(controls.survey()) == pytest.approx(asdict(survey), abs=0.051)

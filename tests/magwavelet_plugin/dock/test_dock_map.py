@@ -23,6 +23,7 @@ def is_clear(dock):
 
 
 def test_a_dragged_line_finds_the_sphere(window, dock, grid):
+    dock.scalogram.click()
     take_tool(dock, dock.draw_tool)
     QTest.mousePress(window.canvas.viewport(), LEFT, NO_KEYS, window.pixel(500))
     QTest.mouseRelease(window.canvas.viewport(), LEFT, NO_KEYS, window.pixel(7500))
@@ -90,7 +91,9 @@ def test_a_profile_through_a_source_crosses_its_strike(window, dock, grid, strik
 @pytest.mark.parametrize(("found_on", "depth"), [("survey", 400), ("survey.tif", 400), ("another grid", 500)])
 def test_a_source_found_on_this_grid_brings_its_survey(window, dock, grid, found_on, depth):
     metadata = QgsLayerMetadata()
-    metadata.setHistory([f"INPUT = {found_on}", "SENSOR_HEIGHT = 100", "INCLINATION = 90; DECLINATION = 0"])
+    metadata.setHistory(
+        ["MagWavelet 0.1.0", f"INPUT = {found_on}", "SENSOR_HEIGHT = 100", "INCLINATION = 90", "DECLINATION = 0"]
+    )
     window.add_features(POINTS, "Sources", (SPHERE, 1, 400.0, None)).setMetadata(metadata)
     take_tool(dock, dock.source_tool)
     window.click_map(3000)
@@ -99,6 +102,7 @@ def test_a_source_found_on_this_grid_brings_its_survey(window, dock, grid, found
 
 
 def test_the_cursor_on_any_plot_moves_the_marker_also_after_the_map_changes_crs(window, dock, grid):
+    dock.scalogram.click()
     along(window, dock, 1000, 7000)
     source = dock.session.source
     for crs, metre in (("EPSG:32648", 1), ("EPSG:4326", 1e-5), ("EPSG:3857", 1)):
@@ -167,7 +171,6 @@ def test_another_project_opens_on_its_survey_and_not_on_a_result(window, dock, t
     metadata.setIdentifier("magwavelet:interpretgrid")
     window.add_grid(tmp_path / "a residual.tif", np.zeros((81, 161)), 50).setMetadata(metadata)
     window.add_grid(tmp_path / "survey.tif", spheres(161, 81, 50, (5000, 300, 1e8)), 50)
-    draw(window, dock, (1000, 0), (7000, 0))
     assert project.write(str(tmp_path / "saved.qgs")) and project.read(str(tmp_path / "saved.qgs"))
     assert is_clear(dock) and dock.session.grid.source.name == "survey"
 
