@@ -297,7 +297,8 @@ class ScalogramDock(QgsDockWidget):
         grid = self.grids.grid()
         if grid is None or grid != self.session.grid:
             self.session.set_grid(grid, self._recall(self.session.place))
-            self._save()
+            if not isinstance(self.session.place, Flight):  # which would outlast the grids of a project that closes
+                self._save()
 
     def _grid_removed(self) -> None:
         """The list then falls to another raster, which may be anything and must not be interpreted unasked."""

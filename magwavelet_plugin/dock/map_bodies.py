@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import fields
+from functools import partial
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from qgis.core import QgsFeatureRequest, QgsVectorLayer
+from qgis.core import QgsVectorLayer
 from scipy import spatial
 
 from ...core import InputError, Source, Stretch
@@ -65,19 +66,17 @@ def sources_in(
     bodies: MapBodies, frame: Frame, survey: solid.Survey, warn: Callable[[str], None], progress: Progress
 ) -> tuple[tuple[str, ...], list[Source]]:
     """The ids and the sources of a layer, with the interpreter's edits. A row that gives no body is left out."""
-    if not bodies.sources.count:
-        return (), []
-    names = {name.lower(): name for name in bodies.sources.fields().names() if name.lower() in FIELDS}
-    table = bodies.sources.table(list(names.values()), warn, part(progress, 0, 0.2))
+    poll = partial(part(progress), 0)
+    names = {name.lower(): name for name in bodies.sources.fields.names() if name.lower() in FIELDS}
+    table = bodies.sources.table(names.values(), warn, poll)
     numbers = {name: table.numbers(name).tolist() for name in NUMBERS if name in names}
     ids, qualities, notes = (table.texts(n) if n in names else [""] * len(table) for n in ("id", "quality", "notes"))
     stretches: dict[str, list[Stretch]] = {}
-    for number, stretch in () if bodies.traces is None else _stretches(bodies.traces, frame):
-        part(progress)(0.2)
+    for number, stretch in () if bodies.traces is None else _stretches(bodies.traces, frame, poll):
         stretches.setdefault(number, []).append(stretch)
     kept, sources, refused = [], [], []
     for at, (label, row) in enumerate(read_sources(table, frame)):
-        part(progress, 0.3, 1)(at / len(table))
+        part(progress)(at / len(table))
         try:
             with naming(label):
                 body = row.body(survey)
@@ -98,10 +97,10 @@ def sources_in(
     return tuple(kept), sources
 
 
-def _stretches(traces: Snapshot, frame: Frame) -> Iterator[tuple[str, Stretch]]:
-    names = [name.lower() for name in traces.fields().names()]
+def _stretches(traces: Snapshot, frame: Frame, poll: Callable[[], None]) -> Iterator[tuple[str, Stretch]]:
+    names = [name.lower() for name in traces.fields.names()]
     rows, lines = [], []
-    for feature in traces.getFeatures(QgsFeatureRequest()):
+    for feature in traces.features(poll):
         row = dict(zip(names, map(plain, feature.attributes())))
         line = [(vertex.x(), vertex.y()) for vertex in feature.geometry().vertices()]
         if len(line) > 1 and all(isinstance(row.get(name), float) for name in ("depth", "depth_sd", "amplitude")):
@@ -124,10 +123,10 @@ def surroundings(sampled: Sampled, ground: MapGround, progress: Callable[[float]
     if ground.basement is not None:
         x, y = track.point_at(sampled.profile.distance)
         basement = basement_at(ground.basement, x, y, track.crs, sampled.relief.context)
-    if ground.boreholes is None or ground.depth is None or not ground.boreholes.count:
+    if ground.boreholes is None or ground.depth is None:
         return Surroundings(basement)
-    name = with_role(ground.boreholes.fields().names(), "name")
-    table = ground.boreholes.table([ground.depth, name or ground.depth], lambda _: None, progress)
+    name = with_role(ground.boreholes.fields.names(), "name")
+    table = ground.boreholes.table([ground.depth, name or ground.depth], lambda _: None, partial(progress, 0))
     assert table.points is not None
     frame, stations = plane_of(sampled)
     east, north = frame.to_plane(*frame.adopt(*table.points.T, table.crs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable, NamedTuple
@@ -9,7 +10,9 @@ from typing import Any, Callable, NamedTuple
 import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsFeature,
     QgsFeatureRequest,
+    QgsFields,
     QgsMapLayer,
     QgsProject,
     QgsRasterLayer,
@@ -19,12 +22,13 @@ from qgis.core import (
 )
 
 from ...core.formats.names import words
-from ...core.progress import Progress
+from ...core.formats.numbers import as_text
+from ...core.formats.table import Table as Columns
 from .. import memory
 from ..algorithms.remembered import find_raster, settings_in
+from ..compat import plain
 from ..layers.provenance import metadata_of
 from ..layers.rasters import RasterSource
-from ..layers.readings import layer_points
 from ..layers.tables import Table
 from .settings import Survey, updated
 
@@ -126,41 +130,35 @@ def survey_of(sources: QgsMapLayer, found_on: QgsMapLayer | None = None) -> Surv
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A vector layer as it was, unsaved edits included, for one task. It reads like a Processing source."""
+    """A vector layer as it was, unsaved edits included, for one task."""
 
     name: str
     crs: QgsCoordinateReferenceSystem
     source: QgsVectorLayerFeatureSource
-    columns: Any  # its QgsFields
-    count: int
+    fields: QgsFields
     expression: str = ""  # that the features must meet
 
     @classmethod
     def of(cls, layer: QgsVectorLayer, expression: str = "") -> Snapshot:
         crs, source = QgsCoordinateReferenceSystem(layer.crs()), QgsVectorLayerFeatureSource(layer)
-        return cls(layer.name(), crs, source, layer.fields(), layer.featureCount(), expression)
+        return cls(layer.name(), crs, source, layer.fields(), expression)
 
-    def table(self, names: list[str], warn: Callable[[str], None], progress: Progress) -> Table:
+    def features(self, poll: Callable[[], None]) -> Iterator[QgsFeature]:
+        request = QgsFeatureRequest()
+        if self.expression:
+            request.setFilterExpression(self.expression)
+        for feature in self.source.getFeatures(request):
+            poll()
+            yield feature
+
+    def table(self, names: Iterable[str], warn: Callable[[str], None], poll: Callable[[], None]) -> Table:
         """Some of its columns, with the first vertex of each feature."""
-        points = layer_points(self, names, warn, progress)
-        table = Table(points.columns, points=np.column_stack([points.x, points.y]))
+        wanted, rows, points = list(dict.fromkeys(names)), [], []
+        for feature in self.features(poll):
+            rows.append([as_text(plain(feature[name])) for name in wanted])
+            points.append(((point := feature.geometry().vertexAt(0)).x(), point.y()))
+        stored = [at for at, name in enumerate(wanted) if self.fields.field(name).isNumeric()]
+        columns = Columns(f"“{self.name}”", wanted, enumerate(rows, 1), warn, stored=stored)
+        table = Table(columns, points=np.reshape(points, (-1, 2)))
         table.crs = self.crs
         return table
-
-    def getFeatures(self, request: QgsFeatureRequest, *flags: Any) -> Any:
-        return self.source.getFeatures(request.setFilterExpression(self.expression) if self.expression else request)
-
-    def fields(self) -> Any:
-        return self.columns
-
-    def featureCount(self) -> int:
-        return self.count
-
-    def sourceName(self) -> str:
-        return self.name
-
-    def sourceCrs(self) -> QgsCoordinateReferenceSystem:
-        return self.crs
-
-    def wkbType(self) -> None:
-        return None

@@ -16,7 +16,7 @@ from .sampling import Sampled
 from .session import Session
 
 LEAST_SPAN = 8  # samples across the panels at the closest zoom
-LEAST_SECTION = 140  # pixels: room for a depth to be read
+LEAST_SECTION = 130  # pixels: room for a depth to be read
 
 
 class Plots(QWidget):
@@ -55,7 +55,7 @@ class Plots(QWidget):
             panel.set_labelled(row == max(places)[0])
         for panel in (self.modulus, self.phase):
             panel.setVisible(scalogram)
-        for row, stretch in enumerate((4, 7, 0, 0) if beside else (4, 3 * scalogram, 3 * scalogram, 7)):
+        for row, stretch in enumerate((1, 2, 0, 0) if beside else (3, 2 * scalogram, 2 * scalogram, 6)):
             self._grid.setRowStretch(row, stretch)
 
     def refresh(self) -> None:

@@ -12,7 +12,6 @@ from scipy import ndimage, spatial
 
 from ...core import Grid, InputError, MainField, Profile, Terrain
 from ...core.formats.names import with_role
-from ...core.progress import part
 from ...core.shapes import solid
 from ...core.survey.heights import heights_from
 from ...core.survey.mesh import unwrap_degrees
@@ -123,7 +122,7 @@ def _from_grid(grid: GridBand, place: Line | Target, direction: str, relief: Rel
 def _from_readings(readings: Snapshot, place: Flight, survey: Survey, relief: Relief, progress: Progress) -> Sampled:
     """Columns that were not chosen are known by their names, as in “Interpret lines”."""
     warnings: list[str] = []
-    names, poll = readings.fields().names(), partial(progress, 0)
+    names, poll = readings.fields.names(), partial(progress, 0)
     given = {"value": place.value, "altitude": survey.altitude_field, "clearance": survey.clearance_field}
     given.update({"sensor": None} if relief.dem else {"ground": None, "sensor": None})
     free = [name for name in names if name not in given.values()]
@@ -134,7 +133,7 @@ def _from_readings(readings: Snapshot, place: Flight, survey: Survey, relief: Re
         )
     for name in set(columns.values()) - set(names):
         raise InputError(tr("“{layer}” has no field “{name}”. Choose another.").format(layer=readings.name, name=name))
-    table = readings.table(list(columns.values()), warnings.append, part(progress, 0, 0))
+    table = readings.table(columns.values(), warnings.append, poll)
     lines = LineReader(table, relief.context, warnings.append, poll).lines(columns["value"])
     line = max(lines, key=lambda own: own.profile.distance.size)
     assert line.track is not None

@@ -166,7 +166,7 @@ def test_the_layout_follows_the_shape_and_the_plots_the_theme(window, dock, grid
     window.resizeDocks([dock], [360], Qt.Orientation.Vertical)
     QTest.qWait(20)
     assert len({panel.x() for panel in dock.plots.panels}) == 2
-    assert dock.plots.section.axes.bbox.height >= 140
+    assert dock.plots.section.axes.bbox.height >= 129
     assert not dock.widget().verticalScrollBar().isVisible() and not dock.widget().horizontalScrollBar().isVisible()
     for background in ("#efefef", "#323232"):
         dock.setPalette(QPalette(QColor(background), QColor(background)))

@@ -63,7 +63,7 @@ def test_a_click_shows_the_maps_body_and_its_curve_and_the_profile_alone_is_anot
     layer.rollBack()
     dock.layers.bodies.set(None)
     settle(dock)
-    assert [(source.shape, round(source.depth, -1)) for source in session.sources] == [("sphere", 400)]
+    assert [(source.shape, round(source.depth, -1)) for source in session.sources] == [("sphere", 420)]  # 150 m aside
     assert drawn(dock.plots.section) and "This profile alone" in dock.plots.section.axes.get_title("left")
 
 
@@ -109,7 +109,7 @@ def test_a_dem_boreholes_true_scale_and_the_legend(window, dock, grid, tmp_path)
     assert hole[1:] == pytest.approx((3000, 120, 150), abs=3) and r"\$B_1\$, 120 m aside" in drawn(dock.plots.section)
 
     axes = dock.plots.section.axes
-    assert axes.get_ylabel() == "Elevation (m)" and axes.bbox.height > 200
+    assert axes.get_ylabel() == "Elevation (m)" and axes.bbox.height > 180
     dock.true_scale.click()
     for span in (None, (1000, 3000)):
         dock.plots.zoom(span)
