@@ -7,7 +7,7 @@ from magwavelet.core.formats.units import Quantity
 from magwavelet.magwavelet_plugin.layers.quantity import warn_of_results
 from magwavelet.magwavelet_plugin.layers.rasters import open_raster
 from osgeo import gdal
-from qgis.core import QgsProcessingException, QgsRasterLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException, QgsRasterLayer
 from qgis_helpers import Log, rows, write_raster
 
 UTM, PLACE = "EPSG:32633", (500_000, 20, 0, 5_300_000, 0, -20)
@@ -144,3 +144,15 @@ def test_a_gdf2_projection_with_no_epsg_name_is_built_from_its_parameters(run, t
     log = Log()
     assert not run("importlines", log, INPUT=tmp_path / "a.dat", OUTPUT="memory:")["OUTPUT"].crs().isGeographic()
     assert not log.warnings
+
+
+def test_a_gxf_stored_by_columns_is_read_as_a_layer_and_imported(run, tmp_path):
+    head = {"POINTS": 60, "ROWS": 70, "PTSEPARATION": 20, "RWSEPARATION": 20, "XORIGIN": 500_010, "YORIGIN": 5_298_810}
+    text = "".join(f"#{key}\n{value}\n" for key, value in {**head, "SENSE": -1}.items())
+    np.savetxt(tmp_path / "a.gxf", FIELD[::-1].T.reshape(-1, 5), "%.4f", header=text + "#GRID", comments="")
+    layer = QgsRasterLayer(str(tmp_path / "a.gxf"))
+    layer.setCrs(QgsCoordinateReferenceSystem(UTM))
+    for source in (layer, run("importgrid", INPUT=tmp_path / "a.gxf", CRS=UTM, OUTPUT=tmp_path / "a.tif")["OUTPUT"]):
+        raster = open_raster(source)
+        np.testing.assert_allclose(raster.grid.read(), FIELD, atol=1e-4)
+        assert raster.frame.transform == pytest.approx(PLACE)
