@@ -93,6 +93,14 @@ def high_pass(window: Window, misfit: np.ndarray, floor: float) -> Weighting:
     return _with_levels(window, lambda rows: ((rows - background(rows)) * weight).T, levels)
 
 
+def low_pass(window: Window, misfit: np.ndarray, width: float, floor: float) -> Weighting:
+    """Smooth over `width` metres, and scale what is left of `misfit` to the χ² that it is worth."""
+    smooth = window.smoother(width)
+    repeats = max(2 * np.pi * (width / window.spacing) ** 2, 1)
+    spread = np.sqrt(repeats * np.mean(smooth(misfit[None]) ** 2) + floor**2)
+    return lambda rows: smooth(rows).T / spread
+
+
 def _without_levels(window: Window, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The misfit less the level of each line, and how far off each line's level may be."""
     lines = window.pattern.lines

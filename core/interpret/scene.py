@@ -15,7 +15,7 @@ from ..fit.choose import Choices
 from ..fit.families import Hypothesis, Limits
 from ..fit.line_data import LineData
 from ..fit.marquardt import Problem
-from ..fit.noise import high_pass, whitener
+from ..fit.noise import high_pass, low_pass, whitener
 from ..fit.window import Window, margin_of, window_around
 from ..shapes.forward import render
 from ..shapes.solid import Geometry, Solid, Survey
@@ -34,6 +34,8 @@ AT_BOUND = 1.06  # times the least depth: a top this close to it was stopped the
 LONGEST = 80.0  # depths: no real dyke is straight and uniform for longer, and its window would be too large
 LEAST_POINTS = 40  # four for each unknown of the richest shape
 SMOOTH = 3.0  # line spacings: the field of anything deeper is whole in the grid, which has fewer points
+BROAD = 2.0  # extents: a point this deep has the far field of a wide, tall body
+BLUR = 0.5  # extents: patches in a body are smaller than this, and the body itself is not
 ALIASED = (0.25, 0.5)  # relative error of a depth far less than the spacing: from readings, and from cells near them
 ACROSS = 0.3  # of that, for a long body at right angles to the lines
 
@@ -186,6 +188,15 @@ class Scene:
         floor = FLOOR * float(np.abs(window.detrend(whole.data)).max()) + self.rounding
         weighting = (high_pass if gentle else whitener)(window, window.detrend(misfit), floor)
         return Problem(whole, weighting, self._limits(window, around, deepest))
+
+    def broad_problem(self, solid: Solid) -> Problem | None:
+        """The ground far around a member's solid, with that returned, and weighted for long wavelengths alone."""
+        g = solid.geometry
+        window = self.window([Geometry(g.east, g.north, BROAD * g.extent)])
+        if window.data.size < LEAST_POINTS:
+            return None
+        weighting = low_pass(window, window.detrend(window.data), BLUR * g.extent, self.rounding)
+        return Problem(window.plus([solid]), weighting, self._limits(window, [g], math.inf))
 
     def _shallowest(self, hypothesis: Hypothesis) -> float:
         g, terrain = hypothesis.geometry, self.survey.terrain
