@@ -12,6 +12,7 @@ from ..shapes.geometry import DEPTH, HEIGHT, LONG, Geometry
 from ..shapes.shape import TALL
 from ..shapes.solid import Solid
 from .choose import CONTENDER, LENIENT, PENALTY, score
+from .departures import departures
 from .families import Hypothesis
 from .marquardt import Fit, Problem, fit
 from .starts import Guess
@@ -43,6 +44,7 @@ class Finding:
     weighting_spread: float = 0.0  # of the depth, between the whitened and the high-pass fit
     contenders: tuple[Guess, ...] | None = None  # the other families that a refit need try, once a shape is chosen
     at_marker: float = math.inf  # the clarity where a long body's point stands
+    sway: float = 0.0  # of the depth, from leaning walls and a magnetization that changes downward
     rise: float = 0.0  # by which its top would go up, if no bound held it
 
     @property
@@ -96,6 +98,8 @@ def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
     if len(fits) > 1:
         close = {f.hypothesis.family: f.hypothesis.geometry for f, gap in zip(fits[::-1], behind[::-1]) if gap < OUT}
         finding = replace(finding, contenders=tuple(guess for guess in close.items() if guess[0] != h.family))
+    if other is not None and not (solid.kind.anchor or solid.kind.traced):
+        finding = replace(finding, sway=best.sway(departures(solid, window)))
     if other is not None:
         moved = fit(other, [h], steps=10).hypothesis.geometry
         finding = replace(finding, weighting_spread=abs(moved.top + solid.kind.anchor * moved.height - finding.depth))

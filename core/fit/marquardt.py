@@ -134,9 +134,8 @@ class Fit:
         return self.problem.window.detrend(self.problem.window.data - sum(self.anomaly(i) for i in range(len(self.p))))
 
     @cached_property
-    def _linearized(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The curvature and downhill gradient of half the cost, and how the magnetizations follow the geometry."""
-        slopes = self.problem.whiten(
+    def _slopes(self) -> np.ndarray:
+        return self.problem.whiten(
             np.concatenate(
                 [
                     chart.slopes(body.geometry).T @ body.slopes(self._amounts[span], COT in chart.slots)
@@ -144,6 +143,11 @@ class Fit:
                 ]
             )
         )
+
+    @cached_property
+    def _linearized(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The curvature and downhill gradient of half the cost, and how the magnetizations follow the geometry."""
+        slopes = self._slopes
         cross = self._design.T @ slopes
         follow = solve(self._normal, cross)
         curvature = slopes.T @ slopes - cross.T @ follow
@@ -168,6 +172,23 @@ class Fit:
         """How much higher the first body's top would go, to first order, if no bound held it."""
         step = (self._spread @ self._linearized[1])[self._own[0]]
         return -float(self.charts[0].slopes(self._bodies[0].geometry)[DEPTH] @ step)
+
+    def sway(self, fields: np.ndarray) -> float:
+        """The rms shift of the first body's top, were these anomalies also there, each times a standard normal amount.
+
+        To first order, and for the amounts that the misfit still allows.
+        """
+        extra, slopes = self.problem.whiten(fields), self._slopes
+        along = np.hstack([self._design, slopes]).T @ extra
+        own, rest = along[: self._amounts.size], along[self._amounts.size :]
+        rest = rest - self._linearized[2].T @ own
+        shifts = self._spread @ rest  # of the parameters, which mimic each anomaly as far as they can
+        spread = np.linalg.inv(
+            extra.T @ extra - own.T @ solve(self._normal, own) - rest.T @ shifts + np.eye(len(fields))
+        )
+        amounts = spread @ (extra.T @ self.residual - shifts.T @ self._linearized[1])
+        top = self.charts[0].slopes(self._bodies[0].geometry)[DEPTH] @ shifts[self._own[0]]
+        return math.sqrt(max(top @ spread @ top, 0.0) + (top @ amounts) ** 2)
 
     def covariances(self, which: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Formal covariances of one body's geometry and of its magnetization, whatever the others do."""

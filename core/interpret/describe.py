@@ -34,7 +34,13 @@ REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-
 def depth_sd(finding: Finding) -> float:
     """The honest error of the depth, in the plane's metres."""
     f = finding
-    return math.hypot(CALIBRATION * f.depth_sd(), f.rival_spread, WEIGHTING * f.weighting_spread, LEAST_SD * f.depth)
+    return math.hypot(
+        CALIBRATION * f.depth_sd(),
+        f.rival_spread,
+        WEIGHTING * f.weighting_spread,
+        CALIBRATION * f.sway,
+        LEAST_SD * f.depth,
+    )
 
 
 def describe(scene: Scene, member: Member) -> Source:

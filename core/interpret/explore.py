@@ -27,6 +27,7 @@ COMPACT = 8.0  # clarity of a first fit, from which the anomaly is not just the 
 RECOVERY = 0.75  # of the least clarity: later steps seldom make up more than this
 SPOKES = 6  # directions tried from an end, and then the two halfway beside the best
 RAGGED = 3.0  # `raggedness` from which a box's misfit is its own, and an outline is worth trying
+OUTLINED = (2.0, 3.5)  # least clarity of the box and of the outline, which could otherwise wind through any clutter
 PROMISING = 0.7  # of a box's χ², that a few steps on an outline must reach
 RELEVEL = 0.05  # of its depth: a body that has moved under a sensor this much higher or lower counts from there
 
@@ -106,12 +107,16 @@ def outlined(scene: Scene, box: Fit, choices: Choices, back: Sequence[Solid] = (
     guesses = [
         (name, g) for name in choices.shapes if KINDS[name].outlined for g in KINDS[name].like(boxed(h.geometry), False)
     ]
-    if h.kind.outlined or not guesses or raggedness(box) < RAGGED:
+    if h.kind.outlined or not guesses or clarity(box) < OUTLINED[0] or raggedness(box) < RAGGED:
         return box
     goal = PROMISING * box.chi2
     first = fit(box.problem, [choices.beside(h).hypothesis(*guesses[0])], steps=6, rival=goal + box.cost - box.chi2)
-    best = _follow(scene, first, choices, DRIFT * h.geometry.reach, back=back) if first.chi2 < goal else None
-    return box if best is None or score(fit(best.problem, [h], rival=score(best))) < score(best) else best
+    if first.chi2 > goal:
+        return box
+    best = _follow(scene, first, choices, DRIFT * h.geometry.reach, OUTLINED[1], back)
+    if best is None or clarity(best) < OUTLINED[1]:
+        return box
+    return best if score(best) < score(fit(best.problem, [h], rival=score(best))) else box
 
 
 def identify(

@@ -15,6 +15,8 @@ from ..survey.mesh import Mesh
 from .scene import Scene
 
 SCALE = 0.45  # of the depth: small, so that a pipe or a dyke shows its top before its base
+POINT = 3.5  # a broad, flat top fades faster than a point at first, so a higher index is measured again
+FARTHER = (1, 2, 3)  # from these multiples of the scale
 INDICES = (-0.5, 5.0)  # outside this range it is not the anomaly of one homogeneous source, nor a derivative of one
 
 
@@ -34,8 +36,10 @@ def measure(scene: Scene, finding: Finding) -> Measures:
     column, row = scene.mesh.index(g.east, g.north)
     # A wide body is homogeneous only when seen from farther than its width.
     scale = max(SCALE * math.hypot(g.reach, min(g.length, g.width) / 2) / scene.cell, 1.0)
-    patch = Patch(scene.residual, scene.mesh, column, row, scale, finding.solid.anomaly)
-    estimate = patch.locate()
+    for farther in FARTHER:
+        estimate = Patch(scene.regridded(), scene.mesh, column, row, farther * scale, finding.solid.anomaly).locate()
+        if estimate is None or estimate.index < POINT:
+            break
     if estimate is not None and not (INDICES[0] <= estimate.index <= INDICES[1] and estimate.depth > 0):
         estimate = None
     turn = math.radians(scene.mesh.distortion(g.east, g.north)[1])
@@ -45,7 +49,7 @@ def measure(scene: Scene, finding: Finding) -> Measures:
     for azimuth in (turn, turn + math.pi / 2):
         east, north = line_through(g.east, g.north, azimuth, half, spacing)
         # The residual is taken as zero where there are no data, so there the body speaks for itself.
-        values = finding.solid.anomaly(east, north) + np.nan_to_num(sample(scene.residual, scene.mesh, east, north))
+        values = finding.solid.anomaly(east, north) + np.nan_to_num(sample(scene.regridded(), scene.mesh, east, north))
         sizes.append(apparent_size(values, spacing, (values.size - 1) / 2))
     return Measures(None, None, *sizes) if estimate is None else Measures(estimate.index, estimate.depth, *sizes)
 

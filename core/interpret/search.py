@@ -18,7 +18,9 @@ from .settle import ISOLATED, SIGNIFICANT, is_grain, join_twins, reconcile, sett
 
 ROUNDS = 6  # each finds what the bodies of the last were hiding; two or three usually find everything
 HOPELESS = 0.9  # clarity at the first fit, from which no body was seen to recover
-UNREMARKABLE = (2.0, 2.5)  # the same, and the least at the end, for an anomaly that is only one among many
+UNREMARKABLE = (2.0, 2.5)  # the same, and the least at the end, for an anomaly that is one of many in clutter
+PATIENCE = 3.0  # fits that may come to nothing before the ground counts as cluttered,
+WORTH = 0.5  # and the number more that each clear one earns
 SAME_SCALES = (0.45, 1.6)  # ratio of scales within which two maxima at one place are one anomaly
 REVIVED = 1.3  # a maximum that has grown this much since it was tried is a new one
 
@@ -51,6 +53,12 @@ class _Attempts:
         self.scene = scene
         self.tried = np.empty((0, 4))  # column, row, scale and modulus of each maximum
         self.failed: list[tuple[Geometry, float]] = []  # outlines that were rejected, with their scales
+        self.luck = PATIENCE
+
+    @property
+    def cluttered(self) -> bool:
+        """Whether fits here mostly come to nothing, so that only the likelier anomalies are worth one."""
+        return self.luck < 0
 
     def _is_repeat(self, m: Maximum) -> bool:
         low, high = SAME_SCALES
@@ -71,15 +79,16 @@ class _Attempts:
         scene = self.scene
         scene.poll()
         estimate = None if self._is_repeat(maximum) else candidate(scene, maximum)
-        if estimate is None or not promising(maximum, estimate):
+        if estimate is None or (self.cluttered and not promising(maximum, estimate)):
             return False
         self.tried = np.vstack([self.tried, (maximum.column, maximum.row, maximum.scale, maximum.modulus)])
         choices = scene.choices(estimate.east, estimate.north)
-        hopeless, least = (HOPELESS, 0.0) if stands_out(maximum) else UNREMARKABLE
+        hopeless, least = (HOPELESS, 0.0) if stands_out(maximum) or not self.cluttered else UNREMARKABLE
         rough = explore(scene, start_from(scene, maximum, estimate), choices, hopeless=hopeless)
-        if rough is None:
+        finding = None if rough is None else appraise([rough])
+        self.luck += WORTH if finding and finding.clarity > UNREMARKABLE[1] else -1
+        if rough is None or finding is None:
             return False
-        finding = appraise([rough])
         if is_grain(scene, finding.geometry, finding.amplitude, finding.clarity):
             return False
         if finding.clarity < ISOLATED and finding.score > 1.5 * SIGNIFICANT and split(scene, rough, choices):
