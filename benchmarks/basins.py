@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, interpolate, ndimage
 from scipy.spatial import cKDTree
 
-TEXTURES = ("fractal", "banded", "patchy", "terranes", "dykes", "layered", "barren")
+TEXTURES = ("fractal", "banded", "patchy", "terranes", "dykes", "layered", "barren", "sparse")
 CELL = 100.0
 MARGIN = 48  # cells of rock beyond the grid, so that the field does not wrap around
 LAYERS = 40  # between the shallowest and the deepest basement
@@ -106,6 +106,9 @@ def _rock(rng: np.random.Generator, size: int, texture: str) -> np.ndarray:
         count = rng.integers(80, 300)
         block = cKDTree(rng.uniform(0, size, (count, 2))).query(np.stack([row, column], axis=-1))[1]
         return rng.lognormal(0, 0.8, count)[block] * (1 + 0.1 * _fractal(rng, size, 2.5))
+    if texture == "sparse":  # a few strong dykes and stocks in nearly barren rock
+        dykes = sum(rng.normal(0, 3) * np.exp(-(_distance_from_curve(rng, size, 0.5) ** 2)) for _ in range(5))
+        return dykes + (_smooth(rng, size, 10) > 1.7) + 0.04 * _fractal(rng, size, 3)
     dykes = sum(rng.normal(0, 3) * np.exp(-(_distance_from_curve(rng, size, 0.6) ** 2)) for _ in range(16))
     return dykes + 0.5 * _fractal(rng, size, 3)
 

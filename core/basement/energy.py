@@ -19,13 +19,15 @@ from ..survey.mesh import Mesh
 from ..survey.resample import block_mean
 from ..survey.terrain import Terrain
 from ..wavelets.prepare import fill_gaps, pad, plane_from, plane_moments, remove_plane, resolution
-from .bands import Bands
+from .bands import ORDER, Bands
 from .nodes import Nodes
 
 TILE = 384  # cells along the side of a tile, without its overlap
 HALO = 10  # nodes of overlap: five sd of the widest wavelet that a tile measures
 HANDOVER = 1.3  # radians per node: coarser bands are measured on the nodes, all at once
 ALIAS = 2.9  # radians per node: where the field is cut off before it is sampled there
+SHARPEST = 2.0  # radians per cell: the scale at which steel is looked for
+HEALED = 0.3  # of the energy there: the most that may be left once it is cut out
 SHARP = 20.0  # times the usual energy nearby, at the finest scale: a well, a pipeline or a tie line
 NEARBY = 7  # blocks of four cells across the ground that sets that usual energy
 SAMPLED = 9  # tiles from which the direction of the lines is judged
@@ -133,8 +135,7 @@ def _measure_tile(tile: _Tile, progress: Progress = None) -> tuple[np.ndarray, n
     values = fill_gaps(residual)
     if tile.sensor is not None and np.ptp(tile.sensor - flown) > 1e-3 * cell:
         values = _undraped(values, tile.sensor - flown, cell, spectrum_of)
-    sharp = _sharp(spectrum_of(values), gaps, cell)
-    spectrum = spectrum_of(fill_gaps(np.where(sharp | gaps, np.nan, values)) if sharp.any() else values)
+    spectrum = _without_steel(values, gaps, cell, spectrum_of)
     for band in range(tile.count):
         report((band + 1) / (tile.count + 1))
         local = spectrum.energy(tile.bands.gain(band, spectrum.east, spectrum.north))
@@ -176,13 +177,34 @@ def _undraped(
     return out - relief * product / (square + 0.05 * square.mean())
 
 
-def _sharp(spectrum: _Spectrum, gaps: np.ndarray, cell: float) -> np.ndarray:
-    """The cells of narrow anomalies that are far sharper than the ground around them."""
-    relative = (spectrum.k * cell / 2) ** 2
-    energy = spectrum.energy(relative**2 * np.exp(-2 * relative))
-    known = block_mean(np.where(gaps, np.nan, energy), 4, 0.0)
-    usual = ndimage.median_filter(np.nan_to_num(known, nan=np.inf), NEARBY)
-    return ndimage.binary_dilation(energy > SHARP * usual.repeat(4, 0).repeat(4, 1)[: gaps.shape[0], : gaps.shape[1]])
+def _without_steel(
+    values: np.ndarray, gaps: np.ndarray, cell: float, spectrum_of: Callable[[np.ndarray], _Spectrum]
+) -> _Spectrum:
+    """The field less narrow anomalies that are far sharper than the ground around them.
+
+    The crest of a strong body in the basement stands out too. But cutting that out leaves a scar that is sharper
+    than the crest was, and so it is put back.
+    """
+
+    def energy(spectrum: _Spectrum, order: int) -> np.ndarray:
+        relative = (spectrum.k * cell / SHARPEST) ** 2
+        return spectrum.energy((relative * np.exp(1 - relative)) ** (order // 2))
+
+    def without(cells: np.ndarray) -> _Spectrum:
+        return spectrum_of(fill_gaps(np.where(cells | gaps, np.nan, values)))
+
+    whole = spectrum_of(values)
+    compact = energy(whole, 4)
+    usual = ndimage.median_filter(
+        np.nan_to_num(block_mean(np.where(gaps, np.nan, compact), 4, 0.0), nan=np.inf), NEARBY
+    )
+    sharp = ndimage.binary_dilation(compact > SHARP * usual.repeat(4, 0).repeat(4, 1)[: len(gaps), : gaps.shape[1]])
+    if not sharp.any():
+        return whole
+    cut, (patch, count) = without(sharp), ndimage.label(ndimage.binary_dilation(sharp, iterations=2))
+    before, after = (np.bincount(patch.ravel(), energy(each, ORDER).ravel(), count + 1) for each in (whole, cut))
+    steel = sharp & (after < HEALED * before)[patch]
+    return cut if (steel == sharp).all() else without(steel)
 
 
 def _white(bands: Bands, mesh: Mesh) -> np.ndarray:

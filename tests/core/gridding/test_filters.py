@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from closed_form_lines import dipole
 from magwavelet.core import Cancelled, Grid, InputError, MainField, MainFieldMap, Mesh
 from magwavelet.core.gridding import fourier
 from magwavelet.core.gridding.filters import filter_grid
-from closed_form_lines import dipole
 
 MESH = Mesh.regular((120, 140), (20, -25), origin=(-1400, 1500))
 EAST, NORTH = MESH.lattice()

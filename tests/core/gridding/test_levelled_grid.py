@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 import pytest
+from closed_form_lines import dipole, fly, sheet
 from magwavelet.core import Cancelled, InputError, Readings, grid_lines
 from magwavelet.core.survey.readings import filled_along_lines
 from scipy.interpolate import griddata
-from closed_form_lines import dipole, fly, sheet
 
 BODY = partial(dipole, depth=200)
 
