@@ -25,6 +25,7 @@ from qgis.utils import iface
 from . import compat, memory
 from .algorithms.remembered import find_raster, settings_in
 from .i18n import tr
+from .layers.styles import LOOK_PROPERTY
 from .layers.styles.survey import SHADES
 
 # Processing's dialog is no stable API, and has moved. Where it is in neither place, QGIS opens it without the prefill.
@@ -77,7 +78,7 @@ class _Prefill(QObject):
         self.wrappers = {name: wrappers[name] for name in inputs if name in wrappers}
         self.defaults = {name: self._value(name) for name in memory.KEYS if name in self.wrappers}
         self.filled = dict(self.defaults)
-        self._choose_input()
+        self._choose_layers(algorithm)
         for name in self.wrappers.keys() & {"INPUT", "SOURCES"}:
             self.wrappers[name].widgetValueHasChanged.connect(self.fill)
         self.fill()
@@ -103,21 +104,30 @@ class _Prefill(QObject):
             return value
         return find_raster(value, self.context.project(), beside) or kept
 
-    def _choose_input(self) -> None:
-        """QGIS offers the active layer or else the first, which after a run is a result or the sun shading."""
-        project, current = self.context.project(), self._layer("INPUT")
-        if not self.defaults or current is None:
-            return
-        named = settings_in(self._layer("SOURCES")).get("INPUT")
-        wanted = named and isinstance(current, QgsRasterLayer) and find_raster(named, project, [])
-        active = iface is not None and iface.activeLayer() == current
+    def _choose_layers(self, algorithm: QgsProcessingAlgorithm) -> None:
+        """QGIS offers the active layer, or else the first or none, and after a run that is seldom the one meant."""
+        project = self.context.project()
         layers = [layer for layer in project.layerTreeRoot().layerOrder() if not layer.customProperty(SHADES)]
-        choices = [layer for layer in layers if layer.source() == wanted]
-        if active or memory.recall(current.source()):
-            choices += [layer for layer in layers if layer.source() == current.source()]
-        choices += [layer for layer in layers if layer.type() == current.type() and memory.recall(layer.source())]
-        if choices and choices[0] != current:
-            self._put("INPUT", choices[0].id())
+        sources = algorithm.parameterDefinition("SOURCES")
+        if sources is not None and not sources.flags() & compat.OPTIONAL and not self._is_active("SOURCES"):
+            self._choose("SOURCES", [layer for layer in layers if layer.customProperty(LOOK_PROPERTY) == "sources"])
+        if "INPUT" not in self.wrappers:
+            return
+        raster, current = algorithm.parameterDefinition("INPUT").type() == "raster", self._layer("INPUT")
+        layers = [layer for layer in layers if isinstance(layer, QgsRasterLayer) == raster]
+        named = settings_in(self._layer("SOURCES")).get("INPUT")
+        wanted = [find_raster(named, project, [])] if named else []
+        if current is not None and (self._is_active("INPUT") or memory.recall(current.source())):
+            wanted.append(current.source())
+        choices = [layer for source in wanted for layer in layers if layer.source() == source]
+        self._choose("INPUT", choices + [layer for layer in layers if memory.recall(layer.source())])
+
+    def _choose(self, name: str, layers: list[QgsMapLayer]) -> None:
+        if layers and layers[0] != self._layer(name):
+            self._put(name, layers[0].id())
+
+    def _is_active(self, name: str) -> bool:
+        return iface is not None and self._layer(name) is not None and iface.activeLayer() == self._layer(name)
 
     def _in_project(self, source: str) -> str | None:
         """A raster's layer or else its file; None if it is gone."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from qgis import utils
 from qgis.core import QgsAction, QgsLayerTreeGroup, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 
 from ..i18n import tr
@@ -43,6 +44,8 @@ class Group:
             layer.renderer().checkLegendSymbolItem(LONG_BODIES, False)
         if self.report and look is Look.SOURCES:
             _offer_report(layer, self.report)
+        if utils.iface is not None and look is Look.SOURCES:  # newer QGIS has chosen any one of the results
+            utils.iface.setActiveLayer(layer)
 
     def _open(self, project: QgsProject) -> QgsLayerTreeGroup:
         """An earlier run on the survey is switched off, or each label would show twice."""

@@ -67,10 +67,11 @@ def locate(layers):
 
 @pytest.mark.parametrize("name", ["interpretgrid", "fitbodies"])
 def test_the_next_dialog_has_the_grid_its_heights_and_its_date(layers, dialog, name):
-    locate(layers)
-    shown = dialog(name).createProcessingParameters()
+    found = locate(layers)
+    shown = dialog(name).mainWidget().createProcessingParameters()
     assert (shown["INPUT"], shown["DEM"]) == (layers["survey"].id(), layers["dem"].id())
     assert (shown["SENSOR_HEIGHT"], shown["SURVEY_DATE"]) == (80, "1990-06-30")
+    assert shown.get("SOURCES", found["OUTPUT"]) == found["OUTPUT"]
 
 
 def test_another_layer_loses_the_prefill_but_not_what_was_typed(run, layers, dialog):
@@ -78,7 +79,7 @@ def test_another_layer_loses_the_prefill_but_not_what_was_typed(run, layers, dia
     opened = dialog("interpretgrid")
     opened.setParameters({"INCLINATION": 12})
     opened.setParameters({"INPUT": layers["other"].id()})
-    shown = opened.createProcessingParameters()
+    shown = opened.mainWidget().createProcessingParameters()
     assert (shown["SENSOR_HEIGHT"], shown["INCLINATION"]) == (0, 12)
     assert not shown["DEM"] and not shown["SURVEY_DATE"]
     with pytest.raises(QgsProcessingException, match="main field is unknown"):
@@ -89,12 +90,12 @@ def test_a_date_typed_year_first_is_kept_and_any_other_is_refused(dialog):
     opened = dialog("interpretgrid")
     (box,) = (edit for edit in opened.findChildren(QLineEdit) if "1990-06-30" in edit.placeholderText())
     QTest.keyClicks(box, "1990-06-30")
-    assert opened.createProcessingParameters()["SURVEY_DATE"] == "1990-06-30"
+    assert opened.mainWidget().createProcessingParameters()["SURVEY_DATE"] == "1990-06-30"
     opened.setParameters({"SURVEY_DATE": QDate(1978, 4, 20)})  # as the history does
     assert box.text() == "1978-04-20"
     box.setText("30/06/90")
     with pytest.raises(Exception) as refusal:  # its class is private to Processing
-        opened.createProcessingParameters()
+        opened.mainWidget().createProcessingParameters()
     assert refusal.value.parameter.name() == "SURVEY_DATE"
 
 

@@ -23,7 +23,7 @@ def grid(tmp_path):
 
 def test_ids_own_fields_classes_and_the_survey_are_kept(run, grid):
     found = run("locatesources", INPUT=grid, SENSOR_HEIGHT=60, SURVEY_DATE="1990-06-30", OUTPUT="memory:")["OUTPUT"]
-    provider, (first, second) = found.dataProvider(), found.allFeatureIds()
+    provider, (first, second) = found.dataProvider(), sorted(found.allFeatureIds())
     provider.addAttributes([compat.make_field("target", str)])
     found.updateFields()
     at = found.fields().indexOf
