@@ -28,11 +28,13 @@ FEEBLE = 2.0  # in log power: a node this much weaker than its surroundings is s
 AIRBORNE = 0.75  # of the sensor's height: a lesser depth lies in the air, and is that of some noise
 SLICE = 0.2  # between the log depths at which windows are computed
 
-# The local error, in log depth. The first three are fitted to the errors on seeded basins.
-PER_SPREAD = 0.37  # of the scatter of the nodes' own depths, which grows with rough rock, faults and noise
+# The local error, in log depth. Its terms are set by the errors on seeded basins.
+PER_SPREAD = 0.33  # of the scatter of the nodes' own depths, which grows with rough rock, faults and noise
 PER_PIT = 1.0  # of the depth below the surroundings: a narrow pit looks the same as rock that is not magnetic
 RELIEF = 0.08  # the part of that depth that ordinary relief accounts for
 PER_WEAKNESS = 0.07  # of the log power that the rock lacks beside the survey's median
+# A few strong bodies in barren rock seem too deep from between them. It shows as a scatter of log power above EVEN.
+PER_UNEVEN, EVEN, MOST_UNEVEN = 0.45, 1.4, 0.2
 ONE_WAY = 0.1  # on a grid from lines, since the rock is then measured in one direction only
 UNSEEN = 0.6  # where nothing is measured. It grows with the window's empty share.
 PER_CELL, PER_LINE = 0.3, 0.1  # of a cell and of the line spacing, for what gridding does to the shortest wavelengths
@@ -71,6 +73,7 @@ def estimate(
     seen, typical = measured.astype(float), np.median(fit.log_depth[measured])
     strength = np.where(measured, fit.strength - np.median(fit.strength[measured]), 0)
     usual = nodes.mean(strength, seen, SURROUND * np.exp(typical))
+    uneven = np.sqrt(nodes.mean(np.minimum((strength - usual) ** 2, 16), seen, SURROUND * np.exp(typical)).clip(0))
     weight = seen * np.exp(np.clip(strength - usual + FEEBLE, -6, 0))
     least = max(LEAST_WINDOW * nodes.cell, LEAST_LINES * (bands.line_spacing or 0))
     guide = _median(fit.log_depth, weight, nodes, least, part(progress, 0.4, 0.6))
@@ -100,6 +103,7 @@ def estimate(
     errors = (
         PER_SPREAD * np.sqrt(np.abs(variance)),
         PER_PIT * np.maximum(log_depth - surroundings - RELIEF, 0),
+        np.clip(PER_UNEVEN * (uneven - EVEN), 0, MOST_UNEVEN),
         blind * PER_WEAKNESS * np.minimum(strength, 0),
         ONE_WAY * (bands.line_spacing is not None),
         blind * UNSEEN * np.abs(1 - support) ** 1.5,

@@ -217,7 +217,7 @@ def _findings(surface: Basement, overview: np.ndarray, tops: int) -> tuple[list[
         facts.append(f"{text} {within}")
     if middle + surface.sensor_height < COARSE * surface.nodes.cell:
         text = tr(
-            "The basement is only about two cells or less below the sensor, and the smoothing of a grid adds about as much. "
+            "The basement seems only two cells or less below the sensor, and gridding alone can add as much. "
             "It may be far shallower, or crop out. Grid the lines with smaller cells."
         )
         cautions.append(text)
