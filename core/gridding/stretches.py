@@ -14,6 +14,7 @@ INTERVAL = 0.5  # line spacings between the places where lines are compared
 WINDOW = 15  # such places in a running median: what is shorter than half of them is left to the rocks
 FEWEST = 8  # and a line with fewer than this is not judged
 FAR = 3.2  # line spacings, beyond which a line is no neighbour
+MOST = 0.6  # of a line: a stretch so long stands for all of it
 PLAIN = 1.25, 2.5  # median deviations of the misfit: a correction starts at the first, and is whole at the second
 
 
@@ -64,10 +65,15 @@ def _misfits(rows: Rows, field: np.ndarray, spacing: float) -> tuple[np.ndarray,
 def _confirmed(
     courses: Courses, value: np.ndarray, chainage: np.ndarray, correction: np.ndarray, run: np.ndarray
 ) -> np.ndarray:
-    """The places of those stretches that the ties across them also show, at over half their height."""
+    """The places of those stretches that the ties across them also show, at over half their height.
+
+    One tie does not vouch for a whole line: levelling to a single misplaced crossing is how such a line goes wrong.
+    """
     stretch = np.append(0, np.cumsum((np.diff(np.sign(correction)) != 0) | (np.diff(run) != 0)))
     (own, tie), spacing = courses.crossings, courses.layout.spacing
     place = np.rint(np.interp(own, chainage, np.arange(len(chainage)))).astype(int)
     bump = courses.at(value, tie[:, None] + [-spacing, 0, spacing]) @ [-0.5, 1, -0.5]
     shown = (np.abs(bump) - np.abs(bump + correction[place])) * (np.abs(chainage[place] - own) < spacing)
-    return np.asarray(np.bincount(stretch[place], shown, stretch[-1] + 1)[stretch] > 0)
+    total, votes = (np.bincount(stretch[place], each, stretch[-1] + 1)[stretch] for each in (shown, shown > 0))
+    whole = np.bincount(stretch)[stretch] > MOST * np.bincount(run)[run]
+    return np.asarray((total > 0) & (votes > whole))

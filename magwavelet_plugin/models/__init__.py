@@ -14,6 +14,7 @@ FULL_MODEL = "grid_to_boreholes"
 TITLES = {
     "grid_to_geology": tr("Grid to sources and geology"),
     FULL_MODEL: tr("Grid to sources, geology and boreholes"),
+    "lines_to_sources": tr("Line file to sources"),
 }
 
 
