@@ -83,6 +83,7 @@ class GridLines(Algorithm):
         out.write(values)
         if altitude is not None and gridded.sensor is not None:
             altitude.write(np.where(np.isnan(values), np.nan, gridded.sensor.read()))
+            run.present("ALTITUDE_GRID", Look.ELEVATION)
         if copy is not None:
             copy.write([gridded.readings.value, gridded.correction], part(run.progress, end, 1))
             run.present("LEVELLED", Look.READINGS)

@@ -59,11 +59,15 @@ def boreholes():
     return {"BOREHOLES": layer(f"Point({X + 30} {Y + 40})", met="240"), "DEPTH_FIELD": "met"}
 
 
-@pytest.mark.parametrize("name", ["gridtogeology", "gridtoboreholes"])
+@pytest.mark.parametrize("name", ["gridtogeology", "gridtoboreholes", "linestosources"])
 def test_a_shipped_model_is_in_the_toolbox_and_valid(plugin, name):
     model = QgsApplication.processingRegistry().algorithmById(f"magwavelet:{name}")
     assert model.validate() == (True, [])
-    assert {"geology:Sources", "interpret:Report"} <= {output.name() for output in model.outputDefinitions()}
+    sources = "interpret:Sources" if name == "linestosources" else "geology:Sources"
+    assert {sources, "interpret:Traces", "interpret:Report"} <= {output.name() for output in model.outputDefinitions()}
+    step = model.childAlgorithm("interpret")
+    shapes = step.algorithm().parameterDefinition("SHAPES").defaultValue()
+    assert step.parameterSources()["SHAPES"][0].staticValue() == shapes
 
 
 def test_the_full_model_loads_styled_layers_from_temporary_outputs(run, layer_tree, grid):
@@ -90,6 +94,9 @@ def test_every_algorithm_runs_in_one_model_on_temporary_outputs(run, values, tmp
     np.savetxt(tmp_path / "grid.xyz", np.c_[x.ravel(), y.ravel(), values.ravel()], "%.3f")
     line = np.c_[x[:, 30], y[:, 30], values[:, 30]]
     np.savetxt(tmp_path / "line.csv", line, "%.3f", ",", header="x,y,value", comments="")
+    lines = np.column_stack([each[:, ::3].T.ravel() for each in (x, y, values)])
+    np.savetxt(tmp_path / "lines.csv", lines, "%.3f", ",", header="x,y,value", comments="")
+    flown = {"INPUT": str(tmp_path / "lines.csv"), "CRS": "EPSG:32648"}
     total = write_raster(tmp_path / "total.tif", values + 41_500, TRANSFORM, "EPSG:32648")
     grid, sources, points = ("importgrid", "OUTPUT"), ("interpretgrid", "OUTPUT"), ("extractprofile", "OUTPUT")
     profile = {"VALUE_FIELD": "value"}
@@ -97,6 +104,11 @@ def test_every_algorithm_runs_in_one_model_on_temporary_outputs(run, values, tmp
         "importgrid": {"INPUT": str(tmp_path / "grid.xyz"), "CRS": "EPSG:32648"},
         "importlines": {"INPUT": str(tmp_path / "line.csv"), "CRS": "EPSG:32648"},
         "removeigrf": {"INPUT": total, "SURVEY_DATE": "2010-01-01"},
+        "gridlines": flown,
+        "interpretlines": {**flown, **FIELD},
+        "filtergrid": {"INPUT": ("gridlines", "OUTPUT")},
+        "basementdepth": {"INPUT": grid, **FIELD},
+        "exportbodies": {"SOURCES": sources},
         "cwt2d": {"INPUT": grid},
         "locatesources": {"INPUT": grid, **FIELD},
         "interpretgrid": {"INPUT": grid, **FIELD},
@@ -130,7 +142,7 @@ def test_every_algorithm_runs_in_one_model_on_temporary_outputs(run, values, tmp
     results = processing.run(model, dict.fromkeys(names, "TEMPORARY_OUTPUT"), context=context)
     made = {name.split(":")[-1]: results[name] for name in names}
     assert set(made) == set(steps)
-    for name in ("locatesources", "interpretgrid", "fitbodies", "joingeology", "interpretprofile"):
+    for name in ("locatesources", "interpretgrid", "interpretlines", "fitbodies", "joingeology", "interpretprofile"):
         assert rows(made[name])[0]["depth"] == pytest.approx(DEPTH, rel=0.1), name
     assert np.std(read_raster(made["forwardmodel"]) - values) < 0.3
     assert all(rows(made[name]) for name in ("compareboreholes", "cwt1d", "lineweightfilter"))
