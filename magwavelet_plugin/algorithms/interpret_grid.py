@@ -19,12 +19,13 @@ class InterpretGrid(Algorithm):
     group_id = "grids"
     help_text = tr(
         "Finds the bodies beneath a magnetic grid, and gives each one's shape, depth, size and magnetization.\n\n"
-        "Give the grid, the sensor height, and either the survey date or the main field's two angles. The rest needs "
-        "no tuning. The grid need not be reduced to the pole, and a constant level or a tilt in it does no harm.\n\n"
-        "A wavelet transform locates each source. Simple shapes are then fitted, neighbours together, and the search "
-        "is repeated in what remains.\n\n"
+        "Give the grid, the sensor height, and either the survey date or the main field's two angles. In hills, add "
+        "a DEM, and the sensor's altitude if you have it. The rest needs no tuning. The grid need not be reduced to "
+        "the pole, and a constant level or a tilt in it does no harm.\n\n"
+        "Dykes and contacts are traced as lines, and intrusions are outlined. Simple shapes are fitted to the other "
+        "anomalies, neighbours together, and the search is repeated in what remains.\n\n"
         "Read quality, depth_sd and notes before trusting a row. A value that the data do not fix is left empty. "
-        "To test an idea of your own, edit the points and run “Fit bodies”."
+        "To test an idea of your own, edit the points, traces or footprints and run “Fit bodies”."
     )
 
     def initAlgorithm(self, config: Any = None) -> None:
