@@ -139,7 +139,6 @@ def score(sources: Sequence[Source], swarm: Swarm) -> dict[str, np.ndarray]:
         "true": apart < np.hypot(NEAR * swarm.truth["below"][nearest], CELL),
         "pieces": np.array([(counts > 0.1 * counts.sum()).sum() for counts in shares]),
         "error": np.abs(depth - truth["depth"]) / truth["below"],
-        "bias": (depth - truth["depth"]) / truth["below"],
         "sd": sd / truth["below"],
         "grade": grade,
         "shape": dyke == truth["index"],

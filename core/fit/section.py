@@ -21,7 +21,7 @@ POWER = 1.5  # of the wavenumber, which whitens the field of unevenly magnetized
 BLUR = 0.15  # half-widths: finer detail than this belongs to a real body's raggedness
 FOCUS = 2.2  # half-widths from the top at which a station's weight has halved, so that neighbours pull little
 FREEDOM = 4.0  # independent values that a section's misfit is worth, after that smoothing and the fit
-STEPS = 5
+STEPS = 4
 OFFSET_SD, DEPTH_SD = 0.6, 0.7  # in half-widths and in log depth: priors that keep a fit on its own anomaly
 
 

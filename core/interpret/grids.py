@@ -134,7 +134,7 @@ def _search_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[
     def wanted(maximum: Maximum) -> bool:
         return tile.outside(maximum.column, maximum.row) <= REACH * maximum.scale
 
-    traces, members = search_with_traces(scene, tile.largest_scale, wanted, part(report, 0, 0.95))
+    traces, members = search_with_traces(scene, tile, wanted, part(report, 0, 0.95))
     found = []
     for member in members:
         g = member.geometry

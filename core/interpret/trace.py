@@ -20,7 +20,7 @@ FORMS, ODDS = zip(
     (Kind(1, 1.5), -1.0),
     (Kind(1, 2.3), -2.0),
     (Kind(0, 1.2), -1.5),
-    (Kind(2, 0.3), -5.0),  # a horizontal rod is a rare rock, and must show its base clearly
+    (Kind(2, 0.3), -4.0),  # a horizontal rod is a rare rock, and must show its base clearly
 )
 INDICES, WIDTHS = np.array([form.index for form in FORMS]), np.array([form.width for form in FORMS])
 SHAPES = ("contact", "dyke", "cylinder")  # by index
@@ -75,7 +75,7 @@ class Trace:
 
     @cached_property
     def distance(self) -> np.ndarray:
-        return np.append(0, np.cumsum(np.abs(np.diff(self.at))))
+        return np.concatenate([[0], np.abs(self.at[1:] - self.at[:-1]).cumsum()])
 
     @cached_property
     def heading(self) -> np.ndarray:
@@ -106,8 +106,9 @@ class Trace:
     def resampled(self, cell: float, beyond: int = 0) -> Trace:
         """With even nodes, and some more in a straight line `beyond` each end, which are not yet taken."""
         step = np.maximum(0.9 * self.unit(cell), LEAST_UNIT * cell)
-        count = np.append(0, np.cumsum(np.diff(self.distance) / (step[1:] + step[:-1]) * 2))
-        distance = np.interp(np.linspace(0, count[-1], max(round(count[-1]), 2) + 1), count, self.distance)
+        count = np.concatenate([[0], ((self.distance[1:] - self.distance[:-1]) / (step[1:] + step[:-1]) * 2).cumsum()])
+        steps = max(round(count[-1]), 2)
+        distance = np.interp(np.arange(steps + 1) * (count[-1] / steps), count, self.distance)
         nodes = np.zeros(distance.size, NODE)
         for name in ("at", "depth", "peak", "taken"):
             nodes[name] = np.interp(distance, self.distance, self.nodes[name])
@@ -123,8 +124,10 @@ class Trace:
     def extended(self, first: int | None = None, last: int | None = None) -> Trace:
         """With so many more nodes in a straight line at each end. By default, open ends run on beyond the data."""
         first, last = BEYOND * self.nodes["open"][[0, -1]] if first is None or last is None else (first, last)
+        if not first + last:
+            return self
         number, (before, after) = np.arange(-first, self.at.size + last), self.outward()
-        nodes = self.nodes[np.clip(number, 0, self.at.size - 1)]
+        nodes = self.nodes.take(number, mode="clip")
         nodes["at"] += before * np.maximum(-number, 0) + after * np.maximum(number - self.at.size + 1, 0)
         return replace(self, nodes=nodes)
 

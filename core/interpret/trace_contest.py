@@ -19,6 +19,7 @@ from .neighbours import ALIKE
 from .scene import Member, Scene
 from .search import search
 from .settle import ISOLATED
+from .tiles import Tile
 from .trace import Trace
 from .trace_search import Tracer
 from .trace_sections import Ground
@@ -46,14 +47,14 @@ def contested(trace: Trace, cell: float) -> bool:
 
 
 def search_with_traces(
-    scene: Scene, largest: float, wanted: Callable[[Maximum], bool], report: Callable[[float], None]
+    scene: Scene, tile: Tile, wanted: Callable[[Maximum], bool], report: Callable[[float], None]
 ) -> tuple[list[Trace], list[Member]]:
     """Fill a scene. Gives the traces, some of them `beaten`, and the members that are more than part of one."""
-    tracer = Tracer(scene)
+    tracer = Tracer(scene, tile.core)
     tracer.search(lambda fraction: report(TRACING * fraction))
     doubtful = [contested(t, scene.cell) for t in tracer.traces]
     scene.subtract_field(tracer.field_of([t for t, doubt in zip(tracer.traces, doubtful) if not doubt]))
-    search(scene, largest, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
+    search(scene, tile.largest_scale, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
     if not tracer.traces:
         return [], list(scene.members)
     left = Ground(scene)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import linalg
 
 from ..fit.section import ACROSS, FREEDOM, Sections, anomaly, fit_sections
+from ..locate.ridges import median
 from .trace import FORMS, INDICES, ODDS, WIDTHS, Trace
 from .trace_sections import Ground
 
@@ -88,9 +90,14 @@ def odds(nodes: np.ndarray, temper: float = 1.0) -> np.ndarray:
 
 def along(values: np.ndarray, trust: np.ndarray, width: float = SMOOTH) -> np.ndarray:
     """A weighted running mean. The kernel has long tails, so that sound nodes carry over a run of doubtful ones."""
-    kernel = (1 + (np.arange(-int(8 * width), int(8 * width) + 1) / width) ** 2 / 5) ** -3
+    kernel = _kernel(width)
     middle = slice(kernel.size // 2, kernel.size // 2 + trust.size)
     return np.convolve(values * trust, kernel)[middle] / np.convolve(trust, kernel)[middle]
+
+
+@cache
+def _kernel(width: float) -> np.ndarray:
+    return (1 + (np.arange(-int(8 * width), int(8 * width) + 1) / width) ** 2 / 5) ** -3
 
 
 class Blend:
@@ -120,7 +127,7 @@ def settled(trace: Trace, cell: float, move: bool = True, held: np.ndarray | Non
 
 def _faired(points: np.ndarray, trust: np.ndarray) -> np.ndarray:
     """A smooth line through points, by a penalty on its bending."""
-    weight, bands = 2 * trust / (np.median(trust) + CLEAR**-2), np.zeros((3, points.size))
+    weight, bands = 2 * trust / (median(trust) + CLEAR**-2), np.zeros((3, points.size))
     inner = np.full(points.size - 2, STIFFNESS)
     bands[0, 2:], bands[1, 1:], bands[2] = inner, np.convolve(inner, [-2, -2]), np.convolve(inner, [1, 4, 1]) + weight
-    return points[0] + linalg.solveh_banded(bands, weight * (points - points[0]))
+    return points[0] + linalg.solveh_banded(bands, weight * (points - points[0]), check_finite=False)

@@ -11,8 +11,9 @@ from typing import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..locate.ridges import PARALLEL, Ridge, find_ridges, runs, xy
+from ..locate.ridges import PARALLEL, Ridge, find_ridges, median, runs, xy
 from ..shapes.ribbons import Ribbons, ribbon_field
+from ..survey.blocks import Block
 from .scene import Scene
 from .trace import ALONG_FIELD, Trace, forms_of
 from .trace_body import ribbons
@@ -23,7 +24,9 @@ from .trace_sections import Ground, covers
 FLOOR = 1e-5  # of the largest anomaly: a fainter ridge is the rounding of the transform
 MORE = 0.03  # of the length so far: after a round that adds less, another finds nothing
 LOWEST = 1.5  # cells above the ground: lower, the field of an outcrop would fall between the cells
+AROUND = 32  # cells around a core, so that a line which only cuts its corner is long enough to be found
 ROUNDS = 3  # each finds the lines that the last ones were hiding
+HIDDEN = 10.0  # samples from a trace, within which it may have hidden a ridge
 FIRST_DEPTH = 3.0  # samples of the wavelet that found a ridge
 GROWTH = 3  # nodes that an end may advance in one pass
 AGREES = 0.6  # the least agreement of a node that belongs to its trace
@@ -57,7 +60,11 @@ def take_out(scene: Scene, pieces: Ribbons) -> None:
 class Tracer:
     """The traces in a scene's residual. `model` is their field, as it was last taken out; the scene is not changed."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, core: Block = (slice(None), slice(None))) -> None:
+        """Ridges are sought in the `core` and a little beyond."""
+        spans = (range(size)[own] for own, size in zip(core, scene.mesh.shape))
+        rows, columns = (slice(max(span.start - AROUND, 0), span.stop + AROUND) for span in spans)
+        self.region = rows, columns
         self.scene, self.ground, self.cell, self.poll = scene, Ground(scene), scene.cell, scene.poll
         self.site = scene.survey.site(*scene.mesh.position(*np.divide(scene.mesh.shape[::-1], 2)))
         self.clearance = self.site.below_sensor(0)
@@ -73,10 +80,16 @@ class Tracer:
         floor = FLOOR * float(np.nanmax(np.abs(scene.data))) + scene.rounding
         for number in range(ROUNDS if self.forms.size else 0):
             report(number / (ROUNDS + 1))
-            known = [Ridge(t.at, max(t.scale, 0.5 * float(np.median(t.unit(self.cell))))) for t in self.traces]
-            ridges = find_ridges(self.ground.values - self.model, scene.mesh, self.site.field, floor, known, self.poll)
+            known = [Ridge(t.at, max(t.scale, 0.5 * float(median(t.unit(self.cell))))) for t in self.traces]
+            ridges = find_ridges(
+                self.ground.values - self.model, self.region, scene.mesh, self.site.field, floor, known, self.poll
+            )
+            if number:  # elsewhere the residual is as it was, and the same ridges would fail again
+                tree = cKDTree(xy(np.concatenate([t.at for t in self.traces])))
+                ridges = [r for r in ridges if tree.query(xy(r.points))[0].min() < HIDDEN * r.scale]
             before = sum(t.nodes.size for t in self.traces)
-            self.improve(self.started([Trace.along(ridge, FIRST_DEPTH * ridge.scale) for ridge in ridges]))
+            new = self.started([Trace.along(ridge, FIRST_DEPTH * ridge.scale) for ridge in ridges])
+            self.improve([t for t in new if (t.nodes["agreement"] > AGREES).sum() >= LEAST_NODES - GROWTH])
             if sum(t.nodes.size for t in self.traces) <= (1 + MORE) * before:
                 break
         if self.traces:
@@ -162,10 +175,13 @@ class Tracer:
     def _sound(self, trace: Trace) -> Iterator[Trace]:
         """The parts of a fitted trace that the data bear out."""
         nodes, strength = trace.nodes, trace.nodes["strength"]
-        aligned, errors = self._striped(trace)
-        turns = np.abs(np.gradient(np.unwrap(np.angle(trace.heading))))
+        heading = np.concatenate([trace.heading[:1], trace.heading, trace.heading[-1:]])
+        turns = np.abs(np.angle(heading[2:] / heading[:-2])) / 2
         agrees = (nodes["agreement"] > np.minimum(AGREES + BENDING * turns, SURE)) & (nodes["coverage"] > COVERED)
-        for good, stripe in ((agrees & ~aligned, False), (agrees & errors, True)):
+        if agrees.sum() < LEAST_NODES:
+            return
+        aligned, errors = self._striped(trace)
+        for good, stripe in ((agrees & ~aligned, False), (agrees & errors, True))[: 1 + int(errors.any())]:
             bridged = good.copy()
             for run in runs(~good):
                 bridged[run] = (
@@ -176,7 +192,7 @@ class Tracer:
                 )
             for run in runs(bridged):
                 own = _trimmed(run, good, strength)
-                part, typical = replace(trace.cut(own), stripe=stripe), np.median(strength[own])
+                part, typical = replace(trace.cut(own), stripe=stripe), median(strength[own])
                 even = good[own] & (strength[own] > FADES * typical) & (strength[own] < typical / FADES)
                 if (
                     even.sum() >= LEAST_NODES
@@ -192,7 +208,7 @@ class Tracer:
         if lines is None:
             return True
         across = np.ptp((trace.at * np.exp(1j * lines.azimuth)).real) / lines.spacing
-        return bool(across > LEAST_LINES or np.median(trace.unit(self.cell)) > lines.spacing)
+        return bool(across > LEAST_LINES or median(trace.unit(self.cell)) > lines.spacing)
 
     def _striped(self, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
         """The nodes that follow a survey's lines or ties too closely to be believed, and those that are surely errors.
@@ -210,12 +226,13 @@ class Tracer:
             for run in [*runs(~off[:-1]), *[slice(0, number.size)] * (not off[-1])]:
                 length = (trace.distance[run.stop - 1] - trace.distance[run.start]) / self.cell
                 whole = run.stop - run.start > WHOLE * (number.size - 2 * GROWTH)
-                shallow = np.median(nodes["depths"][run, self.forms[0]]) < self.clearance + NO_DEPTH * self.cell
-                aside = (trace.at[run] * np.exp(1j * axis)).real.std()
-                if length < LEAST_LENGTH / (1 + whole) or aside > wander * (1 + shallow):
+                if length < LEAST_LENGTH / (1 + whole):
                     continue
-                ragged = np.median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT
-                alone = flown and lines is not None and np.median(unit[run]) < lines.spacing  # one line sees it
+                shallow = median(nodes["depths"][run, self.forms[0]]) < self.clearance + NO_DEPTH * self.cell
+                if (trace.at[run] * np.exp(1j * axis)).real.std() > wander * (1 + shallow):
+                    continue
+                ragged = median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT
+                alone = flown and lines is not None and median(unit[run]) < lines.spacing  # one line sees it
                 if shallow or ragged or alone or (whole and not flown):
                     wider = slice(max(run.start - span, 0), run.stop + span)
                     aligned[wider], errors[wider] = True, (shallow or (alone and ragged)) and length > 2 * LEAST_LENGTH
@@ -235,11 +252,9 @@ def _trimmed(run: slice, good: np.ndarray, strength: np.ndarray) -> slice:
     """A run of nodes, less those at its ends that do not agree or have faded."""
     first, last = run.start, run.stop - 1
     while last - first > 1:
-        if not good[first : first + 2].all() or strength[first] < FADES * np.median(strength[first + 1 : first + 4]):
+        if not good[first : first + 2].all() or strength[first] < FADES * median(strength[first + 1 : first + 4]):
             first += 1
-        elif not good[last - 1 : last + 1].all() or strength[last] < FADES * np.median(
-            strength[max(last - 3, 0) : last]
-        ):
+        elif not good[last - 1 : last + 1].all() or strength[last] < FADES * median(strength[max(last - 3, 0) : last]):
             last -= 1
         else:
             break

@@ -40,6 +40,7 @@ SAME = 1.5  # depths within which two estimates are one source
 CHAIN = 8.0  # depths along strike within which two estimates of a long source are one
 CONSISTENT = 0.3  # formal error over depth, beyond which the anomaly is not that of one homogeneous source
 LEAST_SD = 0.12  # of the depth: a real body has a size, which homogeneity takes for depth
+ROUNDED = 0.35  # N is rounded down from this far below the next whole number, since a size only raises it
 LINE = 0.95  # agreement from which a short or straight ridge is a long body, and not some small ones in a row
 UNFITTED = "wavelet estimate, not fitted"
 
@@ -108,7 +109,7 @@ def _locate_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[
     report = Steady(progress)
     scene = Scene.of(tile, report.poll)
     take_out(scene, finer)
-    tracer = Tracer(scene)
+    tracer = Tracer(scene, tile.core)
     tracer.search(part(report, 0, 0.5))
     traces = [t for t in tracer.traces if np.median(t.nodes["agreement"]) > LINE or not contested(t, scene.cell)]
     scene.subtract_field(tracer.field_of(traces))
@@ -207,11 +208,13 @@ def _source(scene: Scene, filled: np.ndarray, e: Estimate) -> Source:
         centre = (values.size - 1) / 2 - (inside[0] if inside.size else 0)
         size = apparent_size(values[inside], spacing, centre) if 4 < centre < inside.size - 5 else None
         sizes.append(size and size / site.scale)
-    depth = site.below_ground(e.depth)
+    # Homogeneity takes a body's size for more depth and a higher N, so the depth is that for the shape's own N.
+    index = min(max(math.floor(e.index + ROUNDED), 0), 3)
+    depth = max(site.below_ground(e.depth + (index - e.index) * e.trade * (index > 0)), 0.0)
     return Source(
         e.east,
         e.north,
-        names[min(max(round(e.index), 0), 3)],
+        names[index],
         depth,
         math.hypot(2 * e.depth_sd, LEAST_SD * e.depth) / site.scale,
         e.amplitude,
@@ -219,7 +222,7 @@ def _source(scene: Scene, filled: np.ndarray, e: Estimate) -> Source:
         (UNFITTED, "shape taken from N"),
         N=e.index,
         elevation=site.elevation(depth),
-        depth_cwt=depth,
+        depth_cwt=site.below_ground(e.depth),
         size_ns=sizes[0],
         size_ew=sizes[1],
         strike=(math.degrees(e.strike) - site.turn) % 180 if long else None,

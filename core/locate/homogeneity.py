@@ -39,6 +39,7 @@ class Estimate:
     strike: float  # radians; the direction in which the anomaly changes least
     elongation: float  # 0 for a round anomaly, 1 for a 2-D one
     amplitude: float  # nT
+    trade: float = 0.0  # how much deeper it would be for each unit more of the index
 
 
 class Patch:
@@ -103,7 +104,8 @@ class Patch:
         misfit = system[4] - solution @ system[:4]
         # The coefficients are smooth, so the equations hold only about one independent value per square scale.
         independent = max(3 * near.sum() / (1 + self.scale) ** 2 - 4, 1)
-        spread = math.sqrt(misfit @ misfit / independent * abs(np.linalg.inv(normal)[2, 2]))
+        inverse = np.linalg.inv(normal)
+        spread = math.sqrt(misfit @ misfit / independent * abs(inverse[2, 2]))
         (weak, strong), axes = np.linalg.eigh(tensor)
         return Estimate(
             centre[0] + east * self.spacing,
@@ -114,4 +116,5 @@ class Patch:
             math.atan2(axes[0, 0], axes[1, 0]),
             1 - weak / (strong + 1e-30),
             float(np.abs(self.values[near]).max()),
+            inverse[2, 3] / inverse[3, 3] * self.spacing,
         )

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
+from ..survey.blocks import Block
 from ..survey.mesh import Mesh
 from ..wavelets.oriented import LENGTH, STRIKES, OrientedTransform
 from ..wavelets.prepare import fill_gaps
@@ -27,6 +28,8 @@ TURN = 0.14  # radians at most in a step, a bend of fourteen samples' radius
 SWERVE = 0.6  # samples sideways at most in a step
 FADED = 0.12  # of its modulus so far: a ridge that falls so low has ended, however quiet the ground
 SHORTEST = 2.6 * LENGTH  # samples: a compact anomaly draws a ridge almost this long
+# A compact anomaly answers with the wavelet's own Gaussian, which is this wide at half its height and fades in this.
+PEAK, SPOKE = 2.6 * LENGTH, 4.6 * LENGTH
 APART = 2.0  # samples within which two ridges of one strike are one
 PARALLEL = math.cos(math.radians(28))
 MOST_STEPS = 150  # each way from a seed; longer ridges are linked from their parts
@@ -38,11 +41,17 @@ class Ridge(NamedTuple):
 
 
 def find_ridges(
-    values: np.ndarray, mesh: Mesh, field: np.ndarray, floor: float, known: Sequence[Ridge], poll: Callable[[], None]
+    values: np.ndarray,
+    region: Block,
+    mesh: Mesh,
+    field: np.ndarray,
+    floor: float,
+    known: Sequence[Ridge],
+    poll: Callable[[], None],
 ) -> list[Ridge]:
-    """The ridges of a grid that do not repeat `known` ones, the finest first. `floor` is the least modulus, in nT."""
-    valid, found = np.isfinite(values), list(known)
-    transform = OrientedTransform(fill_gaps(values), mesh.steps() / mesh.cell, OCTAVES[-1])
+    """The ridges in a region that do not repeat `known` ones, the finest first. `floor` is the least modulus, in nT."""
+    values, mesh, found = values[region], mesh.window(*region), list(known)
+    valid, transform = np.isfinite(values), OrientedTransform(fill_gaps(values), mesh.steps() / mesh.cell, OCTAVES[-1])
     for octave in OCTAVES:
         poll()
         if min(values.shape) < 2 * SHORTEST * octave:
@@ -55,14 +64,22 @@ def find_ridges(
 
 def tangents(points: np.ndarray) -> np.ndarray:
     """The unit direction of a line at each of its points."""
-    step = np.gradient(points)
+    step = np.concatenate([points[1:2] - points[:1], points[2:] - points[:-2], points[-1:] - points[-2:-1]])
     return step / np.maximum(np.abs(step), 1e-30)
 
 
 def runs(mask: np.ndarray) -> Iterator[slice]:
     """Each unbroken run of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(mask.size + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return map(slice, edges[::2], edges[1::2])
+
+
+def median(values: np.ndarray) -> float:
+    """Ten times quicker than numpy's on the few values of one line."""
+    ranked = sorted(values.tolist())
+    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
 
 def xy(points: np.ndarray) -> np.ndarray:
@@ -118,10 +135,14 @@ class _Scores:
         """The path through every seed, best first."""
         at, strike = self._seeds()
         count = strike.size
-        places, merits = self._follow(np.tile(at, 2), np.concatenate([strike, strike + np.pi]))
+        places, merits, logs = self._follow(np.tile(at, 2), np.concatenate([strike, strike + np.pi]))
         good = merits > 0
         lasts = np.where(good.any(axis=0), len(good) - good[::-1].argmax(axis=0), 1)
-        long = np.flatnonzero(STEP * (lasts[:count] + lasts[count:] - 2) >= SHORTEST)
+        length = STEP * (lasts[:count] + lasts[count:] - 2)
+        logs = np.where(good, logs, -np.inf)
+        both = np.concatenate([logs[:, :count], logs[1:, count:]])
+        peaked = STEP * (both > both.max(axis=0) - math.log(2)).sum(axis=0) < PEAK
+        long = np.flatnonzero(length >= np.where(peaked, SPOKE, SHORTEST))
         total = merits.clip(0, 1).sum(axis=0)
         paths = [
             np.concatenate([places[: lasts[i + count], :, i + count][:0:-1], places[: lasts[i], :, i]])
@@ -133,9 +154,9 @@ class _Scores:
         east, north = self.mesh.position(column, row)
         return np.split(east + 1j * north, np.cumsum([len(path) for path in paths])[:-1])
 
-    def _follow(self, at: np.ndarray, heading: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Walk from all seeds at once. Gives each step's place, and the log of how far it is above `FAINT`."""
-        places, merits = np.zeros((MOST_STEPS, *at.shape)), np.zeros((MOST_STEPS, heading.size))
+    def _follow(self, at: np.ndarray, heading: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Walk from all seeds at once. Gives each step's place, its log above `FAINT`, and that of its modulus."""
+        places, (merits, logs) = np.zeros((MOST_STEPS, *at.shape)), np.zeros((2, MOST_STEPS, heading.size))
         alive, coasted = np.arange(heading.size), np.zeros(heading.size)
         volume, size = np.concatenate([self.log, self.log[:1]]), np.array(self.valid.shape)[:, None]
         usual = np.zeros(heading.size)
@@ -161,7 +182,7 @@ class _Scores:
                 + trust * _climb(before, here, after, TURN / np.pi * STRIKES) * 0.7 * np.pi / STRIKES
                 + 0.25 * shift / STEP
             )
-            places[step][:, alive], merits[step, alive] = at, merit * good
+            places[step][:, alive], merits[step, alive], logs[step, alive] = at, merit * good, here
             usual = usual + 0.2 * good * (here - usual)
             coasted = np.where(good, np.maximum(coasted - 1, 0), coasted + 1)
             on = inside & (coasted <= COAST)
@@ -169,7 +190,7 @@ class _Scores:
                 break
             alive, at, heading, usual, coasted = alive[on], at[:, on], heading[on], usual[on], coasted[on]
             at = at + STEP * self.to_index @ [np.sin(heading), np.cos(heading)]
-        return places[: step + 1], merits[: step + 1]
+        return places[: step + 1], merits[: step + 1], logs[: step + 1]
 
 
 def _climb(before: np.ndarray, here: np.ndarray, after: np.ndarray, most: float) -> np.ndarray:
@@ -181,7 +202,11 @@ def _distinct(paths: list[np.ndarray], scale: float, known: Sequence[Ridge]) -> 
     """The parts of each path that no known ridge or better path has taken."""
     if not paths:
         return []
-    points, heading = np.concatenate(paths), np.concatenate([tangents(path) for path in paths])
+    points = np.concatenate(paths)
+    heading = np.diff(points, append=0)
+    lasts = np.cumsum([path.size for path in paths]) - 1
+    heading[lasts] = heading[lasts - 1]
+    heading /= np.abs(heading)
     tree, free = cKDTree(xy(points)), np.ones(points.size, bool)
 
     def take(line: np.ndarray, reach: float) -> None:
