@@ -94,12 +94,13 @@ def close_up(grid: Grid, survey: Survey, source: Source, bodies: Sequence[Body],
             scalogram[block.scale_index] = block.modulus[:, NODES // 2] if northward else block.modulus[NODES // 2]
     part(progress)(1.0)
     scales = SCALES * (offsets[1] - offsets[0])
+    outline = None if source.body is None else top_face(source.body)
     return CloseUp(
         offsets,
         observed,
         model,
         own,
-        source.body and top_face(source.body),
+        outline,
         scales,
         scalogram,
         northward,

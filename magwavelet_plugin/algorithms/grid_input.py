@@ -25,7 +25,7 @@ from ...core.survey.terrain import MARGIN
 from .. import compat
 from ..i18n import tr
 from ..layers.frame import Frame
-from ..layers.rasters import Raster, RasterSource, open_raster
+from ..layers.rasters import Raster, open_raster
 from ..main_field import main_field
 from .base import Algorithm, Run
 from .heights import terrain_of
@@ -110,10 +110,6 @@ def main_field_of(run: Run, frame: Frame) -> MainField | MainFieldMap:
     return field
 
 
-def raster_source(run: Run, name: str = "INPUT") -> RasterSource:
-    return run.raster(name)
-
-
 def extent_of(run: Run) -> tuple[QgsRectangle | None, QgsCoordinateReferenceSystem | None]:
     """EXTENT and its CRS; None for whichever was not given."""
     if not run.given("EXTENT"):
@@ -131,7 +127,7 @@ def read_grid(run: Run) -> Raster:
     """The grid that INPUT, BAND and EXTENT name."""
     (extent, crs), band = extent_of(run), run.integer("BAND")
     raster = open_raster(
-        raster_source(run),
+        run.raster("INPUT"),
         1 if band is None else band,
         extent=extent,
         extent_crs=crs,

@@ -4,7 +4,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
-from magwavelet.core import Body, MainField, Source, Stretch
+from magwavelet.core import Body, Grid, MainField, Source, Stretch, Terrain, forward_model
 from magwavelet.core.interpret.drawn import chains, midline
 from magwavelet.core.shapes.solid import Survey
 from magwavelet.core.shapes.spine import along, spine
@@ -19,7 +19,7 @@ from magwavelet.magwavelet_plugin.layers.tables import read_table
 from magwavelet.magwavelet_plugin.layers.traces import trace_features
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingContext, QgsVectorFileWriter, QgsVectorLayer
-from qgis_helpers import Log, read_raster, with_features, write_raster
+from qgis_helpers import Log, read_raster, rows, with_features, write_raster
 
 UTM, TRANSFORM = "EPSG:32648", (497_000, 100, 0, 1_103_000, 0, -100)  # about (500 000, 1 100 000)
 TURN = np.linspace(0, 2 * np.pi, 80, endpoint=False)
@@ -128,6 +128,25 @@ def test_a_polygon_is_an_outline_unless_it_is_a_dyke(plugin, frame):
     east, north = np.transpose(dyke.start.line)
     np.testing.assert_allclose(north, 500 * np.sin(east / 800), atol=21)
     assert (fields[0].name(), stock.own, stock.number) == ("input_id", ["A"], None)
+
+
+def test_a_drawn_line_over_terrain_gives_traces_and_a_model_that_its_layer_reproduces(run, frame, tmp_path):
+    ground = 400 + 15 * np.sin(np.arange(60) / 9) * np.ones((60, 1))
+    terrain = Terrain(Grid(ground * 0 + 500, frame.mesh), Grid(ground, frame.mesh))
+    dyke = along(replace(DYKE, inclination=30, declination=0), LINE[::3])
+    values = forward_model([dyke], frame.mesh, MainField(30, 0), terrain=terrain)
+    values += np.random.default_rng(0).normal(0, 0.1, values.shape)
+    grid, dem = (write_raster(tmp_path / f"{n}.tif", v, TRANSFORM, UTM) for n, v in (("a", values), ("dem", ground)))
+    drawn = layer("LineString", "id:integer", (f"LINESTRING ({wkt(LINE[::3] + 30)})", 12))
+    survey = {"DEM": dem, "FLIGHT_ALTITUDE": 500, "INCLINATION": 30, "DECLINATION": 0}
+    outputs = {"OUTPUT": tmp_path / "s.gpkg", "TRACES": "memory:", "MODEL": tmp_path / "m.tif"}
+    fitted = run("fitbodies", INPUT=grid, SOURCES=drawn, **survey, **outputs)
+    stretches = rows(fitted["TRACES"])
+    assert len(stretches) > 2 and {(row["id"], row["shape"]) for row in stretches} == {(12, "dyke")}
+    assert np.median([row["depth"] for row in stretches]) == pytest.approx(150, abs=35)
+    assert all(abs(row["elevation"] + row["depth"] - 400) < 16 for row in stretches)
+    model = read_raster(run("forwardmodel", INPUT=grid, SOURCES=fitted["OUTPUT"], OUTPUT=tmp_path / "f.tif")["OUTPUT"])
+    np.testing.assert_allclose(model, read_raster(fitted["MODEL"]), atol=1e-3 * np.abs(values).max())
 
 
 def test_chains_and_midlines():
