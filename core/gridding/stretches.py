@@ -7,6 +7,7 @@ ridge or a step in the field leaves these three misfits with unlike signs, and o
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from .courses import Courses, Rows
 
@@ -14,12 +15,12 @@ INTERVAL = 0.5  # line spacings between the places where lines are compared
 WINDOW = 15  # such places in a running median: what is shorter than half of them is left to the rocks
 FEWEST = 8  # and a line with fewer than this is not judged
 FAR = 3.2  # line spacings, beyond which a line is no neighbour
-MOST = 0.6  # of a line: a stretch so long stands for all of it
+MOST = 0.75  # of a line: a stretch so long stands for all of it
 PLAIN = 1.25, 2.5  # median deviations of the misfit: a correction starts at the first, and is whole at the second
 
 
 def stretch_corrections(courses: Courses, value: np.ndarray) -> np.ndarray:
-    """What to add to each reading. A stretch that a tie confirms is real, and stays."""
+    """What to add to each reading. A stretch that may be real stays."""
     spacing = courses.layout.spacing
     rows = courses.rows(INTERVAL * spacing)
     misfits, judged = _misfits(rows, courses.at(value, rows.chainage), spacing)
@@ -36,7 +37,7 @@ def stretch_corrections(courses: Courses, value: np.ndarray) -> np.ndarray:
     scatter = np.median(np.abs(misfits[0][window] - medians[0][:, None]), axis=1)
     share = np.interp(np.abs(error) / np.maximum(scatter, 1e-12), PLAIN, (0, 1)) * (stop - first >= FEWEST)
     correction = -medians[0] * share
-    correction[_confirmed(courses, value, chainage, correction, run)] = 0
+    correction *= _proven(courses, value, chainage, medians[0], correction, run)
 
     # Beyond a run of judged places its correction holds for a little, and then ends.
     ends = np.concatenate([chainage[np.unique(first)] - spacing, chainage[np.unique(stop) - 1] + spacing])
@@ -62,18 +63,23 @@ def _misfits(rows: Rows, field: np.ndarray, spacing: float) -> tuple[np.ndarray,
     return np.array(misfits), beside[left] & beside[right]
 
 
-def _confirmed(
-    courses: Courses, value: np.ndarray, chainage: np.ndarray, correction: np.ndarray, run: np.ndarray
+def _proven(
+    courses: Courses, value: np.ndarray, chainage: np.ndarray, misfit: np.ndarray, correction: np.ndarray, run: np.ndarray
 ) -> np.ndarray:
-    """The places of those stretches that the ties across them also show, at over half their height.
+    """The places of those stretches that are not a dyke under the line, which the ties across it would show too.
 
-    One tie does not vouch for a whole line: levelling to a single misplaced crossing is how such a line goes wrong.
+    Where no tie crosses it, a stretch must begin abruptly or be the whole line. One tie does not vouch for a whole
+    line: levelling to a single misplaced crossing is how such a line goes wrong.
     """
-    stretch = np.append(0, np.cumsum((np.diff(np.sign(correction)) != 0) | (np.diff(run) != 0)))
-    (own, tie), spacing = courses.crossings, courses.layout.spacing
+    begins = np.append(True, (np.diff(np.sign(correction)) != 0) | (np.diff(run) != 0))
+    stretch, (own, tie), spacing = np.cumsum(begins) - 1, courses.crossings, courses.layout.spacing
     place = np.rint(np.interp(own, chainage, np.arange(len(chainage)))).astype(int)
     bump = courses.at(value, tie[:, None] + [-spacing, 0, spacing]) @ [-0.5, 1, -0.5]
     shown = (np.abs(bump) - np.abs(bump + correction[place])) * (np.abs(chainage[place] - own) < spacing)
-    total, votes = (np.bincount(stretch[place], each, stretch[-1] + 1)[stretch] for each in (shown, shown > 0))
-    whole = np.bincount(stretch)[stretch] > MOST * np.bincount(run)[run]
-    return np.asarray((total > 0) & (votes > whole))
+    total, votes = (np.bincount(stretch[place], each, stretch[-1] + 1) for each in (shown, shown > 0))
+    starts = np.flatnonzero(begins)
+    size = np.maximum.reduceat(np.abs(correction), starts)
+    whole = np.bincount(stretch, np.abs(correction) > size[stretch] / 2) > MOST * np.bincount(run)[run[starts]]
+    jumps = ndimage.maximum_filter1d(np.append(0, np.abs(np.diff(misfit)) * (np.diff(run) == 0)), 5)
+    abrupt = np.maximum.reduceat(jumps, starts) > size / 2
+    return np.asarray(np.where(total > 0, whole & (votes < 2), (total < 0) | whole | abrupt)[stretch])

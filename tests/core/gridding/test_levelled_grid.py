@@ -105,16 +105,18 @@ def test_a_tie_that_is_off_level_moves_alone():
     assert np.abs(gridded.correction + error).max() < 1
 
 
-def test_a_bad_stretch_is_mended():
-    readings = fly(BODY, lines=25, ties=2)
+@pytest.mark.parametrize("ties", [0, 2])
+def test_a_bad_stretch_is_mended(ties):
+    readings = fly(BODY, lines=25, ties=ties)
     error = 80.0 * ((readings.line == 4) & (np.abs(readings.north - 200) < 600))
     gridded = grid_lines(replace(readings, value=readings.value + error))
     assert np.median(gridded.correction[error > 0]) == pytest.approx(-80, abs=2)
     assert np.abs(gridded.correction[readings.line != 4]).max() < 2
 
 
-def test_a_dyke_along_the_lines_is_kept_where_ties_show_it():
-    assert np.abs(grid_lines(fly(partial(sheet, depth=60, strike=0), ties=3)).correction).max() < 3
+@pytest.mark.parametrize(("strike", "ties"), [(0, 3), (6, 0)])
+def test_a_dyke_along_the_lines_is_kept_if_ties_show_it_or_it_leaves_its_line(strike, ties):
+    assert np.abs(grid_lines(fly(partial(sheet, depth=60, strike=strike), ties=ties)).correction).max() < 3
 
 
 def test_unnumbered_lines_with_their_turns():
