@@ -2,6 +2,7 @@
 
 from .basement.surface import Basement, Borehole, Top, basement_depth
 from .errors import Cancelled, InputError, MagWaveletError
+from .gridding.filters import filter_grid
 from .gridding.lines import Gridded, grid_lines
 from .interpret.lines import fit_bodies_to_lines, interpret_lines
 from .interpret.profile_result import ProfileResult, ProfileSettings, ProfileSource
@@ -48,6 +49,7 @@ __all__ = [
     "basement_depth",
     "cwt1d",
     "cwt2d",
+    "filter_grid",
     "fit_bodies",
     "fit_bodies_to_lines",
     "forward_model",

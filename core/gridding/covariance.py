@@ -16,6 +16,7 @@ TREND = 1e3  # variance of a patch's level and slopes, in units of the field's: 
 UNLEVEL = 3e-4  # and that of each line's own level, so that two close lines that disagree raise no ripples
 LOWEST = 0.3  # of its usual height above the layer: no station counts as lower
 BRIDGE = 1.8  # line spacings: a strike along the lines may not narrow the sources below this, or each line is a ridge
+NARROWEST = 0.45  # and none below this, or each wiggle of a line is drawn out into a streak
 IMPOSSIBLE = -1e9  # the log-likelihood of a covariance that cannot be factored
 
 
@@ -99,7 +100,7 @@ def _seen(place: np.ndarray, rise: np.ndarray | float, layer: Layer) -> np.ndarr
     depth, turned = layer.depth[:, None], place * turn
     # Lengths along the lines are kept, so that the depth can be chosen before the strike.
     scale = np.minimum(1 / np.hypot(shrink * turn.real, turn.imag), np.sqrt(np.maximum(depth / BRIDGE, 1) / shrink))
-    scale = scale / depth
+    scale = np.minimum(scale / depth, 1 / NARROWEST)
     z = np.maximum(0.5 + rise * scale, LOWEST / 2)
     return np.array(np.broadcast_arrays(turned.real * (shrink * scale), turned.imag * scale, z))
 

@@ -19,7 +19,7 @@ from ..survey.field import MainField, MainFieldMap, unit_vector
 from ..survey.grid import Grid
 from ..survey.mesh import Mesh
 from ..survey.resample import AFTER, BEFORE, cut, lagrange_weights, upsample
-from ..wavelets.prepare import fill_gaps, pad, plane_from, plane_moments
+from ..wavelets.prepare import fill_gaps, plane_from, plane_moments
 
 WHOLE = 1500  # cells along a side that are transformed at once
 BLUR = 1.5  # coarse cells: the width of the Gaussian that parts long wavelengths from short
@@ -74,7 +74,7 @@ def filtered_pieces(
     def trend(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return plane_from(plane, rows / shape[0], columns / shape[1])
 
-    coarse = pad(coarse - trend(*axes), max(round(FADE * max(coarse.shape)), REACH))
+    coarse = _padded(coarse - trend(*axes))
     if stride > 1:
         coarse = ndimage.gaussian_filter(coarse, BLUR, mode="wrap")
     # The padding wraps round, and its second half lies before the grid.
@@ -106,6 +106,15 @@ def filtered_pieces(
                 image += share * (np.linalg.solve(steps.T, gradient) @ response.slope)
             image[np.isnan(values)] = np.nan
         yield Piece(block, images, (slice(margin, len(rows) - margin), slice(margin, len(columns) - margin)))
+
+
+def _padded(values: np.ndarray) -> np.ndarray:
+    """The values at [0, 0] of a larger array, in which they die away smoothly. A mirror image would be reduced too."""
+    margin = max(round(FADE * max(values.shape)), REACH)
+    rows, columns = (fft.next_fast_len(size + 2 * margin, real=True) for size in values.shape)
+    out = cut(values, -margin, -margin, (rows, columns))
+    out[[0, -1]] = out[:, [0, -1]] = 0
+    return np.roll(fill_gaps(out), (-margin, -margin), (0, 1))
 
 
 def _fine(coarse: np.ndarray, rows: np.ndarray, columns: np.ndarray, stride: int) -> np.ndarray:

@@ -21,8 +21,11 @@ TAILS = 3.0  # degrees of freedom of Student's t, for misfits and offsets alike:
 ROUNDS = 25  # of reweighting, after which the offsets move by under a hundredth of their size
 MISPLACED = 0.03  # line spacings: the error of a crossing's place, which a slope turns into nT
 ABREAST = 5  # lines that are compared at once: their fourth difference is blind to all but the shortest wavelengths
+TURNED = 0.1  # line spacings: a slope along the lines implies about this much of itself in that difference
 ALIKE = 4.0  # rows, a line spacing apart, that see the same rocks and so count as one
 GEOLOGY = 3.5  # standard deviations of the offsets, beyond which a difference between neighbours is in the rocks
+CALMEST = 0.1  # of the variance expected between neighbours: no less is believed
+TELLING = 0.2  # of an equation: with less on untied lines, it says little of their offsets
 NORMAL = 0.455  # the median of a squared normal deviate
 
 
@@ -41,6 +44,8 @@ def level_lines(readings: Readings, courses: Courses, progress: Progress = None)
     line, noise = courses.line(courses.chainage), _noise(readings.value)
     offset, doubt = _from_ties(_crossings(courses, readings, noise), courses.traverse, part(progress, 0.1, 0.4))
     beside = _neighbours(courses, readings.value + offset[line], readings.up, noise)
+    undone = _overdone(beside, offset) * offset * courses.traverse
+    offset, beside = offset - undone, beside._replace(misfit=beside.misfit - beside.matrix @ undone)
     offset += _from_neighbours(beside, doubt, part(progress, 0.5, 0.8))
     correction = offset[line]
     for done in range(2):  # a bad stretch hides a lesser one beside it
@@ -86,7 +91,7 @@ def _neighbours(courses: Courses, value: np.ndarray, up: np.ndarray | None, nois
     chainage = rows.chainage[group]
     rough = courses.slope(value, rows.chainage)[group] ** 2
     bend = courses.at(value, rows.chainage[:, None] + spacing / 2 * np.arange(-2, 3)) @ [1, -4, 6, -4, 1]
-    variance = noise**2 + (weights**2 * (bend[group] ** 2 / 70 + rough * (0.1 * spacing) ** 2)).sum(axis=1)
+    variance = noise**2 + (weights**2 * (bend[group] ** 2 / 70 + rough * (TURNED * spacing) ** 2)).sum(axis=1)
     if up is not None:
         variance += (weights * courses.at(up, chainage)).sum(axis=1) ** 2 * rough.mean(axis=1)
     near = np.ptp(across, axis=1) < 2 * ABREAST
@@ -127,12 +132,25 @@ def _from_ties(ties: Equations, traverse: np.ndarray, progress: Progress) -> tup
     return offset, np.where(tied, doubt, np.inf)
 
 
+def _overdone(beside: Equations, offset: np.ndarray) -> float:
+    """The share of the ties' offsets that plainly adds stripes, as it does where a few crossings are misplaced."""
+    added, share = beside.matrix @ offset, 0.0
+    if not added.any():
+        return 0.0
+    for _ in range(ROUNDS // 3):
+        left = (beside.misfit - share * added) ** 2 / beside.variance
+        scale = max(float(np.median(left)) / NORMAL, CALMEST)
+        weight = _student(left / scale) / (ALIKE * scale * beside.variance)
+        share = (weight @ (added * beside.misfit)) / (weight @ added**2)
+    return float(np.clip(share - 1 / np.sqrt(weight @ added**2), 0, 1))
+
+
 def _from_neighbours(beside: Equations, doubt: np.ndarray, progress: Progress) -> np.ndarray:
     """Further offsets, within the `doubt` that the ties left. That of untied lines is the spread of their misfits."""
     squares, loose = beside.matrix.power(2), np.isinf(doubt)
     share = squares @ loose.astype(float)
     prior = np.where(loose, 0.0, doubt)
-    if (telling := share > 0.2).any():
+    if (telling := share > TELLING).any():
         telling &= beside.variance <= np.median(beside.variance[telling])
         excess = np.median(beside.misfit[telling] ** 2 / share[telling]) / NORMAL
         prior[loose] = excess
@@ -145,6 +163,6 @@ def _from_neighbours(beside: Equations, doubt: np.ndarray, progress: Progress) -
         part(progress)(3 * done / ROUNDS)
         offset, _ = _solve(beside, usable * weight / (ALIKE * scale * beside.variance), prior)
         left = (beside.misfit + beside.matrix @ offset) ** 2 / beside.variance
-        scale = max(float(np.median(left)) / NORMAL, 0.1)
+        scale = max(float(np.median(left)) / NORMAL, CALMEST)
         weight = _student(left / scale)
     return offset

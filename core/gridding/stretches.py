@@ -64,7 +64,12 @@ def _misfits(rows: Rows, field: np.ndarray, spacing: float) -> tuple[np.ndarray,
 
 
 def _proven(
-    courses: Courses, value: np.ndarray, chainage: np.ndarray, misfit: np.ndarray, correction: np.ndarray, run: np.ndarray
+    courses: Courses,
+    value: np.ndarray,
+    chainage: np.ndarray,
+    misfit: np.ndarray,
+    correction: np.ndarray,
+    run: np.ndarray,
 ) -> np.ndarray:
     """The places of those stretches that are not a dyke under the line, which the ties across it would show too.
 

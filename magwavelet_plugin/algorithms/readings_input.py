@@ -265,6 +265,7 @@ def _log_layout(run: Run, readings: Readings, layout: Layout, frame: Frame) -> N
     if azimuth is None:
         message = tr("Readings: {count}. They lie on no parallel lines, and about {spacing:.4g} m apart.")
     else:
+        azimuth = round(azimuth) % 180
         run.used[tr("Line direction")] = f"{azimuth:.0f}°"
         message = tr("Readings: {count}, on {lines} lines {spacing:.4g} m apart, which run at {azimuth:.0f}°.")
     run.info(message.format(count=len(readings), lines=readings.line.max() + 1, spacing=spacing, azimuth=azimuth))

@@ -105,6 +105,13 @@ def test_a_tie_that_is_off_level_moves_alone():
     assert np.abs(gridded.correction + error).max() < 1
 
 
+def test_a_bad_tie_does_not_stripe_level_lines():
+    readings = fly(BODY, ties=1)
+    error = 20 * np.sin(readings.east / 70) * (readings.line == 100)
+    gridded = grid_lines(replace(readings, value=readings.value + error))
+    assert np.abs(gridded.correction[readings.line < 100]).max() < 1.5
+
+
 @pytest.mark.parametrize("ties", [0, 2])
 def test_a_bad_stretch_is_mended(ties):
     readings = fly(BODY, lines=25, ties=ties)
