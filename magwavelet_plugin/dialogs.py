@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -23,7 +24,7 @@ from qgis.PyQt.QtWidgets import QWidget
 from qgis.utils import iface
 
 from . import compat, memory
-from .algorithms.remembered import find_raster, settings_in
+from .algorithms.remembered import MEAN_CLEARANCE, find_raster, settings_in
 from .i18n import tr
 from .layers.styles import LOOK_PROPERTY
 from .layers.styles.survey import SHADES
@@ -68,7 +69,7 @@ def _date_box(definition: QgsProcessingParameterDefinition, calendar: Any) -> An
 
 
 class _Prefill(QObject):
-    """Follows INPUT and SOURCES. It replaces only what it put in itself, never what the user typed."""
+    """Follows the survey and SOURCES. It replaces only what it put in itself, never what the user typed."""
 
     def __init__(self, dialog: QWidget, algorithm: QgsProcessingAlgorithm, wrappers: dict[str, Any]) -> None:
         super().__init__(dialog)
@@ -78,16 +79,23 @@ class _Prefill(QObject):
         self.wrappers = {name: wrappers[name] for name in inputs if name in wrappers}
         self.defaults = {name: self._value(name) for name in memory.KEYS if name in self.wrappers}
         self.filled = dict(self.defaults)
+        self.readings: QgsMapLayer | None = None  # those that were chosen here, in place of a grid
         self._choose_layers(algorithm)
-        for name in self.wrappers.keys() & {"INPUT", "SOURCES"}:
+        for name in self.wrappers.keys() & {"INPUT", "SOURCES", "READINGS"}:
             self.wrappers[name].widgetValueHasChanged.connect(self.fill)
         self.fill()
 
     @pyqtSlot()
     def fill(self) -> None:
-        survey, sources = self._layer("INPUT"), self._layer("SOURCES")
+        grid, sources = self._layer("INPUT"), self._layer("SOURCES")
+        if grid is not None and self.readings is not None and self.readings == self._layer("READINGS"):
+            self.readings = None
+            self._put("READINGS", None)
+        survey = self._layer("READINGS") if grid is None else grid
         kept = {} if survey is None else memory.recall(survey.source())
         stored = settings_in(sources)
+        if MEAN_CLEARANCE in stored and isinstance(survey, QgsRasterLayer) and kept.get("altitude_grid"):
+            stored = {name: value for name, value in stored.items() if name not in memory.HEIGHTS}  # the grid's own
         for topic in memory.TOPICS:
             for name in topic.keys() & self.defaults.keys():
                 value = kept.get(topic[name])
@@ -113,9 +121,15 @@ class _Prefill(QObject):
             self._choose("SOURCES", [layer for layer in layers if layer.customProperty(LOOK_PROPERTY) == "sources"])
         if "INPUT" not in self.wrappers:
             return
+        named = settings_in(self._layer("SOURCES")).get("INPUT")
+        lines = [one for one in layers if named in (one.name(), Path(one.source().partition("|")[0]).name)]
+        if "READINGS" in self.wrappers and lines and not isinstance(lines[0], QgsRasterLayer):
+            self.readings = lines[0]
+            self._put("INPUT", None)
+            self._put("READINGS", lines[0].id())
+            return
         raster, current = algorithm.parameterDefinition("INPUT").type() == "raster", self._layer("INPUT")
         layers = [layer for layer in layers if isinstance(layer, QgsRasterLayer) == raster]
-        named = settings_in(self._layer("SOURCES")).get("INPUT")
         wanted = [find_raster(named, project, [])] if named else []
         if current is not None and (self._is_active("INPUT") or memory.recall(current.source())):
             wanted.append(current.source())

@@ -23,6 +23,7 @@ from .provider import ICON, Provider
 
 MENU = "&MagWavelet"
 DOCK_ICON = ICON.parent / "dock" / "icon.svg"
+SHADE_ICON = ICON.with_name("shade.svg")
 INTERPRETING = ("interpretgrid", "interpretlines", "interpretprofile", "fitbodies", "basementdepth")
 PREPARING = ("importgrid", "importlines", "gridlines", "filtergrid")
 USING = ("compareboreholes", "exportbodies")
@@ -48,7 +49,7 @@ class MagWaveletPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         self.add_dialogs(PREPARING)
-        self.add_action(tr("Shade the selected grid"), self.shade, icon=theme("styleicons/hillshade"), toolbar=True)
+        self.add_action(tr("Shade the selected grid"), self.shade, icon=QIcon(str(SHADE_ICON)), toolbar=True)
         self.add_separator()
         self.add_dialogs(INTERPRETING)
         self.add_separator()

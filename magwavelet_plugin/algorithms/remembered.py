@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 ALTITUDES = ("FLIGHT_ALTITUDE", "ALTITUDE_GRID")
 COLUMNS = ("ALTITUDE_FIELD", "CLEARANCE_FIELD")  # the heights of readings, which a grid does not have
+MEAN_CLEARANCE = "MEAN_CLEARANCE"  # in `settings_in`, for sources that were found at each reading's own height
+SAME_HEIGHT = 0.5  # metres between a stated sensor height and the mean that a run measured
 OTHER_FIELD = 0.5  # degrees between two main fields: more than rounding, or the drift of a few years
 
 
@@ -75,11 +77,15 @@ def _value(run: Run, name: str) -> Any:
 def settings_in(sources: QgsMapLayer | None) -> dict[str, Any]:
     """The survey's parameters in a layer's metadata. A raster is only named there: see `find_raster`."""
     stored = {} if sources is None else stored_settings(metadata_of(sources))
-    found: dict[str, Any] = {"INPUT": stored["INPUT"]} if "INPUT" in stored else {}
+    found: dict[str, Any] = {"INPUT": stored[name] for name in ("INPUT", "READINGS") if name in stored}
     for name, key in memory.KEYS.items():
         value = _number(stored.get(name)) if key in memory.RANGES else stored.get(name)
         if memory.usable(key, value):
             found[name] = value
+    # Columns of heights that were known by their names are among no parameters, but the mean gives them away.
+    mean = _number(stored.get(MEAN_CLEARANCE, stored.get(tr("Mean sensor height (m)"))))
+    if mean and abs(mean - found.get("SENSOR_HEIGHT", 0.0)) > SAME_HEIGHT and not found.keys() & {*ALTITUDES}:
+        found[MEAN_CLEARANCE] = mean
     return found
 
 
@@ -108,7 +114,7 @@ def adopt_settings(run: Run) -> None:
     offered = [name for name in memory.KEYS if run.algorithm.parameterDefinition(name) and name not in unused]
     given = {name for name in offered if compat.plain(run.parameters.get(name)) is not None}
     heights = given & memory.HEIGHTS.keys()
-    unmatched = stored.keys() & {*COLUMNS} - {*offered}
+    unmatched = not run.given("READINGS") and stored.keys() & {*COLUMNS, MEAN_CLEARANCE} - {*offered}
     differing = {
         name for name in heights & ({"DEM"} if unmatched else heights) if not _agrees(run, name, stored.get(name))
     }
@@ -152,7 +158,7 @@ def _adopt(run: Run, name: str, value: Any, sources: QgsMapLayer) -> bool:
 def _stand_in_for_readings(run: Run, sources: QgsMapLayer) -> None:
     """A grid has no height for each reading, so their mean clearance serves where nothing better is given."""
     altitude = any(run.given(name) for name in ALTITUDES)
-    mean = _number(stored_settings(metadata_of(sources)).get(tr("Mean sensor height (m)")))
+    mean = settings_in(sources).get(MEAN_CLEARANCE)
     if mean and not run.number("SENSOR_HEIGHT") and not (altitude and run.given("DEM")):
         _adopt(run, "SENSOR_HEIGHT", mean, sources)
     if not altitude:

@@ -134,6 +134,8 @@ class SourceOutputs:
         run.group = group = Group(name, band=run.integer("BAND") or 1, traced=self.traces is not None)
         if (layer := layer_of(run, "INPUT")) is not None:
             group.grid = layer.id()
+        if (layer := layer_of(run, "SOURCES")) is not None:
+            group.starts = layer.id()
         outputs.when_written("REPORT", lambda path: setattr(group, "report", path))
         run.present("OUTPUT", Look.SOURCES)
         run.present("TRACES", Look.TRACES)

@@ -109,10 +109,14 @@ class ExampleTask(QgsTask):
             button.clicked.connect(lambda _, path=path: QDesktopServices.openUrl(QUrl.fromLocalFile(str(path))))
             message.layout().addWidget(button)
         bar = self.iface.messageBar()
-        bar.pushWidget(message, Qgis.MessageLevel.Success, 0)
+
+        def announce() -> None:
+            if not (sip.isdeleted(bar) or sip.isdeleted(grid)):
+                bar.pushWidget(message, Qgis.MessageLevel.Success, 0)
 
         def withdraw() -> None:
             if not (sip.isdeleted(bar) or sip.isdeleted(message)):
                 bar.popWidget(message)
 
         grid.willBeDeleted.connect(withdraw)  # with its project, or when the user removes the example
+        QTimer.singleShot(0, announce)  # after QGIS's own notice that a task has ended, which would cover it

@@ -26,8 +26,10 @@ from qgis.PyQt.QtGui import QColor, QPainter
 from ...core.errors import InputError
 from ..i18n import tr
 from ..layers import grouping
+from ..layers.styles import Look, apply_style
 from ..layers.styles.parts import label_settings
 from ..layers.styles.survey import style_survey
+from ..layers.styles.vectors import LONG_BODIES
 from ..palette import INK
 from . import files, workflow
 
@@ -89,6 +91,7 @@ def add_example(project: QgsProject, folder: Path) -> QgsRasterLayer:
         Entry(QgsRasterLayer(str(folder / workflow.BASEMENT), tr("Depth to basement")), visible=False),
     ]
     _add_sources(project, folder, lines.name(), more)
+    apply_style(more[-1].layer, Look.BASEMENT)  # in a project it gains a veil where it is uncertain
     return grid
 
 
@@ -99,6 +102,7 @@ def _add_sources(project: QgsProject, folder: Path, survey: str, more: Sequence[
         Entry(QgsVectorLayer(str(folder / workflow.TRACES), tr("Traces"))),
         Entry(QgsVectorLayer(str(folder / workflow.FOOTPRINTS), tr("Footprints"))),
     ]
+    entries[-1].layer.renderer().checkLegendSymbolItem(LONG_BODIES, False)  # the traces show them
     group = add_group(project, tr("{name}: interpretation").format(name=survey), [*entries, *more])
     group.setCustomProperty(grouping.SURVEY, survey)
     group.setCustomProperty(grouping.REPORT, str(folder / workflow.REPORT))

@@ -24,6 +24,7 @@ class Group:
 
     name: str
     grid: str = ""  # the id of the input's layer
+    starts: str = ""  # and of the sources that are refitted
     band: int = 1
     report: str = ""
     traced: bool = False  # whether the run gives traces, beside which the footprints of long bodies only clutter
@@ -48,10 +49,11 @@ class Group:
             utils.iface.setActiveLayer(layer)
 
     def _open(self, project: QgsProject) -> QgsLayerTreeGroup:
-        """An earlier run on the survey is switched off, or each label would show twice."""
+        """An earlier run on the survey, or the one that is refitted, is switched off, or each label would show twice."""
         root = project.layerTreeRoot()
         for earlier in root.findGroups():
-            if earlier.customProperty(SURVEY) == self.name:
+            survey = earlier.customProperty(SURVEY)
+            if survey == self.name or (survey and earlier.findLayer(self.starts) is not None):
                 earlier.setItemVisibilityChecked(False)
                 earlier.setExpanded(False)
         titles = (self.name if number == 1 else f"{self.name} ({number})" for number in count(1))

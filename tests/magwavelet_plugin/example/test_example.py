@@ -13,10 +13,10 @@ from magwavelet.magwavelet_plugin.example.menu import ExampleTask
 from osgeo import gdal
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapCanvas, QgsMessageBar
-from qgis.PyQt.QtCore import QEventLoop
+from qgis.PyQt.QtCore import QCoreApplication, QEventLoop
 from qgis_helpers import read_raster, rows, write_raster
 
-LAYERS = 14
+LAYERS = 15
 
 
 def demo(folder, *arguments):
@@ -107,6 +107,7 @@ def test_the_example_joins_the_users_project_or_leaves_no_trace(run, tmp_path, c
         task.progressChanged.connect(lambda percent: percent > 5 and task.cancel())
     task.start()
     loop.exec()
+    QCoreApplication.processEvents()
     assert project.mapLayer(theirs.id()) is theirs and project.crs().authid() == "EPSG:28355"
     assert len(project.mapLayers()) == 1 + LAYERS * (not cancelled)
     assert (tmp_path / "example-2").exists() != cancelled
