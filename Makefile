@@ -55,6 +55,7 @@ bench: peers ## measure speed and memory; ONLY picks scripts, GRID=file adds a r
 
 accuracy: peers ## score synthetic scenes, beside Euler deconvolution; ARGS="--scenes 2" runs fewer
 	@$(ONE_THREAD) $(PEERS) -m magwavelet.benchmarks.accuracy $(ARGS)
+	@$(ONE_THREAD) $(PEERS) -m magwavelet.benchmarks.swarms $(ARGS)
 	@$(ONE_THREAD) $(PEERS) -m magwavelet.benchmarks.basement $(ARGS)
 
 papers: setup ## recompute the papers' synthetic tables and figures, in build/papers

@@ -20,6 +20,7 @@ from ..survey.grid import Grid
 from ..survey.terrain import Terrain
 from ..wavelets.maxima2d import Maximum
 from .artefacts import is_artefact, is_root
+from .bulk import refit_in_bulk
 from .describe import assume_magnetization, describe
 from .neighbours import TOUCHING, closeness
 from .scene import Member, Scene
@@ -145,6 +146,7 @@ def _search_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[
 
 
 def _describe(scene: Scene, member: Member) -> Source:
+    refit_in_bulk(scene, member)
     assume_magnetization(scene, member)
     return with_stretches(describe(scene, member), scene)
 

@@ -30,6 +30,7 @@ from ..survey.field import MainField, MainFieldMap, angles
 from ..survey.grid import Grid
 from ..survey.resample import sharpen
 from ..survey.terrain import Terrain
+from .bulk import refit_in_bulk
 from .candidates import plausible
 from .describe import assume_magnetization, describe
 from .explore import explore, identify, settled_in
@@ -147,6 +148,7 @@ def _fit_group(scene: Scene, starts: dict[int, Start], progress: Progress) -> di
     for i, member in members.items():
         if {"mag_inc", "mag_dec", "mag"} & starts[i].held.keys() and member.choices.direction is None:
             _hold_direction(scene, member, starts[i])
+        refit_in_bulk(scene, member)
         assume_magnetization(scene, member)
     return members
 

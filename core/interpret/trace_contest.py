@@ -18,7 +18,7 @@ from ..wavelets.maxima2d import Maximum
 from .neighbours import ALIKE
 from .scene import Member, Scene
 from .search import search
-from .settle import ISOLATED
+from .settle import ISOLATED, settle
 from .tiles import Tile
 from .trace import Trace
 from .trace_search import Tracer
@@ -33,6 +33,9 @@ CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less ha
 CLEAR_LONG = 2.5  # clarity from which a straight box is the better model of a straight line, as it has ends and a base
 WON = 0.55  # share of a trace's nodes that they must explain
 UPON = 1.5  # half-widths from a trace, within which a doubtful body is only a swelling of it
+BESIDE, WEAKER = 2.5, 0.3  # within so many half-widths, a body with less of its anomaly is within its misfit
+ALONG = 0.4  # share of a long body that must lie on the trace
+FELT = 4.0  # depths from a body, within which a trace has taken up some of its anomaly
 STRONGER = 2.0  # times the trace's anomaly there, from which it is a body of its own
 
 
@@ -53,7 +56,8 @@ def search_with_traces(
     tracer = Tracer(scene, tile.core)
     tracer.search(lambda fraction: report(TRACING * fraction))
     doubtful = [contested(t, scene.cell) for t in tracer.traces]
-    scene.subtract_field(tracer.field_of([t for t, doubt in zip(tracer.traces, doubtful) if not doubt]))
+    taken = tracer.field_of([t for t, doubt in zip(tracer.traces, doubtful) if not doubt])
+    scene.subtract_field(taken)
     search(scene, tile.largest_scale, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
     if not tracer.traces:
         return [], list(scene.members)
@@ -69,6 +73,15 @@ def search_with_traces(
         tracer.take(standing)
         tracer.measure()
         standing = tracer.traces
+        scene.subtract_field(tracer.model - taken)
+        scene.swap([m for m in scene.members if m not in members], [])
+        for member in members:
+            member.settled = not any(
+                (member.geometry.distance(t.at.real, t.at.imag) < FELT * member.geometry.reach).any() for t in standing
+            )
+            member.refits = min(member.refits, 1)
+        settle(scene, lambda _: scene.poll())
+        members = scene.members
     return [tracer.opened(t) for t in (*standing, *(t for t in traces if t.beaten)) if not t.stripe], members
 
 
@@ -90,21 +103,24 @@ def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
     return bool(np.average(explained | clear, weights=trace.nodes["strength"] + 1e-30) > WON)
 
 
-def _reaches(g: Geometry, trace: Trace, unit: np.ndarray) -> np.ndarray:
+def _reaches(g: Geometry, trace: Trace, unit: np.ndarray, within: float = UPON) -> np.ndarray:
     """The nodes that lie on a body of their own wavelengths."""
     return (
-        (g.distance(trace.at.real, trace.at.imag) < UPON * unit) & (g.reach < ALIKE * unit) & (unit < ALIKE * g.extent)
+        (g.distance(trace.at.real, trace.at.imag) < within * unit)
+        & (g.reach < ALIKE * unit)
+        & (unit < ALIKE * g.extent)
     )
 
 
 def part_of(member: Member, trace: Trace, cell: float) -> bool:
-    """Whether a body only repeats a trace, or corrects it."""
-    g, unit = member.geometry, trace.unit(cell)
-    near = _reaches(g, trace, unit)
+    """Whether a body only repeats a trace, or corrects it: at an end, a crossing or a swelling."""
+    g, unit, finding = member.geometry, trace.unit(cell), member.finding
+    beside = _reaches(g, trace, unit, BESIDE)
+    if not beside.any():
+        return False
+    near, peak = _reaches(g, trace, unit), np.abs(trace.nodes["peak"])
+    if finding.amplitude < WEAKER * peak[beside].max():
+        return True
     if g.long:
-        return bool(near.sum() * unit.mean() > 0.4 * max(g.length, g.width) + 2 * UPON * unit.mean())
-    return (
-        bool(near.any())
-        and member.finding.clarity < ISOLATED
-        and member.finding.amplitude < STRONGER * np.abs(trace.nodes["peak"][near]).max()
-    )
+        return bool((near.sum() - 2 * UPON) * unit.mean() > ALONG * max(g.length, g.width))
+    return bool(near.any()) and finding.clarity < ISOLATED and finding.amplitude < STRONGER * peak[near].max()

@@ -11,10 +11,10 @@ import numpy as np
 from ..fit.rating import QUALITIES, rate
 from ..fit.section import anomaly
 from ..locate.ridges import xy
-from ..shapes.solid import Survey
+from ..shapes.solid import Site, Survey
 from ..shapes.spine import spine
 from ..source import Points, Settings, Source, Stretch
-from .scene import Scene
+from .scene import AT_BOUND, Scene
 from .trace import HEIGHTS, INDICES, SHAPES, WIDTHS, Trace
 from .trace_body import attitude, bent, facing, field_of, parts, sites
 from .trace_fit import SHALLOWEST, SMOOTH, Blend, along, odds
@@ -29,105 +29,107 @@ BLURRED = 0.5  # times (blur / depth)²: how much too deep gridding makes a line
 TEMPER = 1.7  # the evidence between forms is divided by this, as the noise model is only an estimate
 RIVAL = 0.15  # probability from which another shape is named
 RESOLVED = 0.9  # probability that a dyke is wider than the thinnest form, from which its width is given
+UNBLURRED = 5.0  # times the blur of gridding, which a width must exceed as well
+UPRIGHT = 8.0  # degrees from the vertical, within which the side of a dip is not known
 AIRBORNE = 0.75  # of the sensor's height: a fitted depth less than this is no outcrop but an error
 
 
-def describe_trace(trace: Trace, survey: Survey, settings: Settings) -> Source:
-    """The row of a fitted trace. Its point is on a stretch that is typical of it, near its middle."""
-    field = field_of(trace, survey)
-    trace = facing(trace, field)
-    nodes, bounds = trace.nodes, trace.bounds()
-    known, doubt, error = attitude(trace, field, settings), odds(nodes, TEMPER), relative_sd(trace)
-    # A section's own fit flatters it, and the smoothed one blames it for every swelling.
-    left = np.cbrt((1 - nodes["agreement"].clip(0, 1) ** 2) ** 2 * nodes["misfits"].min(axis=1))
-    left = along(left, np.ones(nodes.size), SMOOTH / 2)
-    shape, notes = SHAPES[trace.index], []
-    shapes = np.bincount(INDICES, doubt)
-    notes += [f"a {SHAPES[i]} fits about as well" for i in np.flatnonzero(shapes > RIVAL) if i != trace.index]
-    blur = np.median(nodes["blur"] / trace.depth)
-    wide = (
-        trace.index == 1
-        and doubt[(INDICES == 1) & (WIDTHS.min(where=INDICES == 1, initial=9) < WIDTHS)].sum() > RESOLVED
-        and trace.width > 5 * blur
-    )
-    assumed = settings.assumed_magnetization if trace.index == 1 and not wide else None
-    peak = _peak(trace)
-    distance = np.append(0, np.cumsum(np.abs(np.diff(bounds))))
-    groups = np.array_split(np.arange(nodes.size), max(round(nodes.size / STRETCH), 1))
-    stretches, points = [], trace.at[[own[own.size // 2] for own in groups]]
-    for own, site in zip(groups, sites(points, survey)):
-        ends, z = bounds[[own[0], own[-1] + 1]], float(trace.depth[own].mean())
-        ground, sd = site.below_sensor(0), float(error[own].mean())
-        poor = ["top above the ground: check the sensor height"] if z < AIRBORNE * ground else []
-        poor += ["too shallow for the cell size"] if z < 1.1 * SHALLOWEST * survey.mesh.cell else []
-        sd = math.hypot(sd * z, max(ground - z, 0)) / max(z, ground)
-        index, share = _index(nodes[max(own[0] - STRETCH, 0) : own[-1] + STRETCH + 1]), float(left[own].mean())
-        fair = ["less than one cell below the sensor"] if z < survey.mesh.cell and not poor else []
-        clarity = math.sqrt(max(1 - share, 0) / (share + 1e-9))
-        quality, reasons = rate(sd, clarity, float(nodes["coverage"][own].mean()), index, at_best_fair=fair, poor=poor)
-        depth, strike = (
-            max(site.below_ground(z), 0.0),
-            (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn) % 360,
-        )
-        dip = float(known.dips[own].mean()) if known.polarity and trace.index == 1 else None
-        stretches.append(
-            Stretch(
-                _points(np.concatenate([ends[:1], trace.at[own], ends[1:]])),
-                float(distance[own[0]] + distance[own[-1] + 1]) / 2 / site.scale,
-                shape,
-                depth,
-                sd * max(z, ground) / site.scale,
-                float(peak[own].max()),
-                quality,
-                (*reasons, *notes, *(["dip assumes induced magnetization"] if dip else [])),
-                site.elevation(depth),
-                index,
-                (strike + 180) % 360 if dip and dip > 90 else strike,
-                dip and min(dip, 180 - dip),
-                dip and (strike + (270 if dip > 90 else 90)) % 360,
-                trace.width * z / site.scale if wide else None,
-                {1: "normal", -1: "reversed"}.get(known.polarity) if trace.index else None,
-            )
-        )
-    number = _typical(stretches)
+def describe_trace(trace: Trace, survey: Survey, settings: Settings, near: complex | None = None) -> Source:
+    """The row of a fitted trace. Its point is on the stretch `near` a place, or else on a typical one."""
+    trace = facing(trace, field_of(trace, survey))
+    groups = np.array_split(np.arange(trace.at.size), max(round(trace.at.size / STRETCH), 1))
+    points = trace.at[[own[own.size // 2] for own in groups]]
+    facts = _Facts(trace, survey, settings)
+    stretches = [facts.stretch(own, site) for own, site in zip(groups, sites(points, survey))]
+    number = _typical(stretches) if near is None else int(np.abs(points - near).argmin())
     s, point = stretches[number], complex(points[number])
+    assumed = settings.assumed_magnetization if trace.index == 1 and not facts.wide else None
     body = bent(parts(trace, survey, settings, assumed), point, s.depth, survey)
-    if s.dip is not None and s.strike is not None:
-        body = replace(body, dip=s.dip)
-    body = replace(body, strike=s.strike or 0.0, width=s.size_cross or body.width)
-    closed = not nodes["open"][[0, -1]].any()
-    unresolved = (
-        ["length"] * (not closed)
-        + ["width"] * (trace.index > 0 and not wide)
-        + ["base" if trace.index < 2 else "thickness"]
-        + ["dip"] * (trace.index < 2 and not s.dip)
-    )
+    body = replace(body, strike=s.strike or 0.0, dip=s.dip or body.dip, width=s.size_cross or body.width)
+    topped, closed = not body.kind.anchor, not trace.nodes["open"][[0, -1]].any()
+    fixed = {
+        "length": closed,
+        "width": body.kind.face or facts.wide or bool(assumed),
+        "base" if topped else "thickness": False,
+        "dip": not topped or s.dip is not None,
+        "magnetization": bool(assumed),
+    }
+    notes = [f"{', '.join(name for name, ok in fixed.items() if not ok)} unresolved"]
+    notes += ["size from the assumed magnetization"] * bool(assumed)
     return Source(
         point.real,
         point.imag,
-        shape,
+        s.shape,
         s.depth,
         s.depth_sd,
-        float(np.median(peak)),
+        float(np.median(facts.peak)),
         s.quality,
-        (
-            *s.notes,
-            f"{', '.join(unresolved)} unresolved",
-            "magnetization unresolved",
-            "see its stretches for the depth along it",
-        ),
-        N=_index(nodes),
-        depth_top=s.depth if trace.index < 2 else None,
+        (*s.notes, *notes, "values are those of the stretch at this point"),
+        N=s.N,
+        depth_top=s.depth if topped else None,
         size_along=body.length if closed else None,
-        size_cross=s.size_cross,
+        size_cross=body.width if assumed else s.size_cross,
         strike=s.strike,
         dip=s.dip,
         dip_dir=s.dip_dir,
-        rms=float(np.median(peak * np.sqrt(left))) / 2,
+        rms=float(np.median(facts.peak * np.sqrt(facts.left))) / 2,
         body=body,
         elevation=s.elevation,
         stretches=tuple(stretches),
     )
+
+
+class _Facts:
+    """What is known at each node of a trace."""
+
+    def __init__(self, trace: Trace, survey: Survey, settings: Settings) -> None:
+        nodes, doubt = trace.nodes, odds(trace.nodes, TEMPER)
+        self.trace, self.cell, self.bounds = trace, survey.mesh.cell, trace.bounds()
+        self.distance = np.append(0, np.cumsum(np.abs(np.diff(self.bounds))))
+        self.attitude, self.error, self.peak = (
+            attitude(trace, field_of(trace, survey), settings),
+            relative_sd(trace),
+            _peak(trace),
+        )
+        # The share of a section that is left: its own fit flatters it, and the smoothed one blames every swelling.
+        left = np.cbrt((1 - nodes["agreement"].clip(0, 1) ** 2) ** 2 * nodes["misfits"].min(axis=1))
+        self.left = along(left, np.ones(nodes.size), SMOOTH / 2)
+        rivals = np.flatnonzero(np.bincount(INDICES, doubt) > RIVAL)
+        self.notes = [f"a {SHAPES[i]} fits about as well" for i in rivals if i != trace.index]
+        thick = doubt[(INDICES == 1) & (WIDTHS[0] < WIDTHS)].sum() > RESOLVED
+        self.wide = bool(thick and trace.width > UNBLURRED * np.median(nodes["blur"] / trace.depth))
+
+    def stretch(self, own: np.ndarray, site: Site) -> Stretch:
+        trace, nodes = self.trace, self.trace.nodes
+        ends, z, ground = self.bounds[[own[0], own[-1] + 1]], float(trace.depth[own].mean()), site.below_sensor(0)
+        sd = math.hypot(self.error[own].mean() * z, max(ground - z, 0))
+        poor = ["top above the ground: check the sensor height"] * (z < AIRBORNE * ground)
+        poor += ["too shallow for the cell size"] * (z < AT_BOUND * SHALLOWEST * self.cell)
+        fair = ["less than one cell below the sensor"] * (z < self.cell and not poor)
+        index, left = _index(nodes[max(own[0] - STRETCH, 0) : own[-1] + STRETCH + 1]), float(self.left[own].mean())
+        clarity, coverage = math.sqrt(max(1 - left, 0) / (left + 1e-9)), float(nodes["coverage"][own].mean())
+        quality, notes = rate(sd / max(z, ground), clarity, coverage, index, at_best_fair=fair, poor=poor)
+        depth, dip = max(site.below_ground(z), 0.0), float(self.attitude.dips[own].mean())
+        dips = self.attitude.polarity != 0 and trace.index == 1 and quality != QUALITIES[-1]
+        strike = (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn + 180 * (dips and dip > 90)) % 360
+        notes += self.notes + ["dip assumes induced magnetization"] * dips
+        return Stretch(
+            _points(np.concatenate([ends[:1], trace.at[own], ends[1:]])),
+            float(self.distance[own[0]] + self.distance[own[-1] + 1]) / 2 / site.scale,
+            SHAPES[trace.index],
+            depth,
+            sd / site.scale,
+            float(self.peak[own].max()),
+            quality,
+            tuple(notes),
+            site.elevation(depth),
+            index,
+            strike,
+            min(dip, 180 - dip) if dips else None,
+            (strike + 90) % 360 if dips and abs(dip - 90) > UPRIGHT else None,
+            trace.width * z / site.scale if self.wide else None,
+            {1: "normal", -1: "reversed"}.get(self.attitude.polarity) if trace.index else None,
+        )
 
 
 def relative_sd(trace: Trace) -> np.ndarray:
@@ -167,7 +169,7 @@ def _typical(stretches: list[Stretch]) -> int:
     """The stretch of the median quality that is nearest the median depth, and the middle."""
     grades = np.array([QUALITIES.index(s.quality) for s in stretches])
     depths, errors = np.array([(s.depth, s.depth_sd) for s in stretches]).T
-    cost = np.abs(depths - np.median(depths)) / np.median(errors) + 2 * np.abs(np.linspace(-1, 1, grades.size))
+    cost = np.abs(depths - np.median(depths)) / np.median(errors) + 4 * np.abs(np.linspace(-1, 1, grades.size))
     return int(np.where(grades == np.sort(grades)[grades.size // 2], cost, np.inf).argmin())
 
 

@@ -60,7 +60,7 @@ def fit_traces(
             raise InputError(f"Source {i + 1} has too few data along it. Draw it on the grid and longer, or delete it.")
         whole = replace(pieces[0], nodes=np.concatenate([piece.nodes for piece in pieces]))
         traces.append(_held(whole, start, level.survey, move=False))
-        source = describe_trace(traces[-1], level.survey, level.settings)
+        source = describe_trace(traces[-1], level.survey, level.settings, complex(start.east, start.north))
         notes = ["depth held"] * any(name in start.held for name in HELD)
         notes += [f"{name} cannot be held on a bent body" for name in start.held if name not in HELD]
         sources.append(replace(source, notes=(*source.notes, *notes), start=i))

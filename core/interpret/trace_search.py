@@ -213,6 +213,7 @@ class Tracer:
     def _striped(self, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
         """The nodes that follow a survey's lines or ties too closely to be believed, and those that are surely errors.
 
+        The level of a known line is free in every fit, so its error need not be taken out.
         A true dyke that is dead straight along a line is left to the search for simple bodies.
         """
         (aligned, errors), span, lines = np.zeros((2, trace.at.size), bool), 2, self.scene.readings
@@ -235,7 +236,7 @@ class Tracer:
                 alone = flown and lines is not None and median(unit[run]) < lines.spacing  # one line sees it
                 if shallow or ragged or alone or (whole and not flown):
                     wider = slice(max(run.start - span, 0), run.stop + span)
-                    aligned[wider], errors[wider] = True, (shallow or (alone and ragged)) and length > 2 * LEAST_LENGTH
+                    aligned[wider], errors[wider] = True, shallow and not flown and length > 2 * LEAST_LENGTH
         return aligned, errors
 
     @cached_property

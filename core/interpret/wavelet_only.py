@@ -23,7 +23,7 @@ from ..survey.grid import Grid
 from ..survey.terrain import Terrain
 from ..wavelets.prepare import fill_gaps
 from .artefacts import along_axis
-from .candidates import candidate, detect, plausible, start_from
+from .candidates import candidate, detect, plausible, start_from, worth_a_look
 from .grids import select
 from .measure import INDICES, SCALE, line_through, sample
 from .neighbours import ALIKE
@@ -117,7 +117,7 @@ def _locate_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[
     filled, located = fill_gaps(scene.residual), []
     for done, maximum in enumerate(maxima):
         report(0.5 + 0.5 * done / len(maxima))
-        first = candidate(scene, maximum)
+        first = candidate(scene, maximum) if worth_a_look(scene, maximum, scene.residual) else None
         if first is None:
             continue
         at = scene.mesh.position(maximum.column, maximum.row)
