@@ -33,7 +33,8 @@ class LineData:
         self.spacing, self._model = spacing, model
         moves = np.diff(readings.east + 1j * readings.north)
         same = np.diff(readings.line) == 0
-        self.step = float(np.median(np.abs(moves[same & (moves != 0)])))
+        steps = np.abs(moves[same & (moves != 0)])
+        self.step = float(np.median(steps)) if steps.size else spacing
         first = np.flatnonzero(np.r_[True, ~same | (np.abs(moves) > GAP * self.step)])
         count = np.diff(first, append=len(readings))
         place = readings.east + 1j * readings.north

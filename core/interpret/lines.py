@@ -23,6 +23,7 @@ from ..survey.blocks import blocks
 from ..survey.field import MainField, MainFieldMap
 from ..survey.readings import Readings
 from ..survey.terrain import Terrain
+from .artefacts import ALIGNED
 from .grids import interpret_level
 from .refit import fit_level
 from .tiles import Level, Nearby, on_mesh
@@ -30,6 +31,7 @@ from .tiles import Level, Nearby, on_mesh
 GRIDDING = 0.15  # of the time
 PER_CLEARANCE = 4.0  # stations along a line: their means then deepen even an outcropping point by under 1 %
 PER_SPACING = (2.0, 32.0)  # the fewest and the most stations that a line keeps in one line spacing
+UNLEVELLED = 4.0  # times the rms correction: without ties, errors that several lines share stay in
 BLOCK = 512  # cells along the ground that is modelled at once
 DIRECT = 5e6  # stations times bodies, up to which every field is computed in full
 
@@ -50,9 +52,27 @@ def interpret_lines(
     from `settings.sensor_height` below the smooth surface flown. A `terrain` replaces both of those surfaces, to give
     the ground between the lines. `executor` and `progress` are those of `interpret_grid`.
     """
-    start = GRIDDING * isinstance(lines, Readings)
-    level = lines_level(lines, main_field, settings, terrain, part(progress, 0, start))
-    return interpret_level(level, executor, part(progress, start, 1))
+    gridded, progress = _gridded(lines, progress)
+    level = lines_level(gridded, main_field, settings, terrain, lambda: progress(0))
+    error = float(np.sqrt(np.mean(gridded.correction**2)))
+    sources = interpret_level(level, executor, progress)
+    return [source for source in sources if not _is_level_error(source, level.settings.line_azimuth, error)]
+
+
+def _gridded(lines: Readings | Gridded, progress: Progress) -> tuple[Gridded, Callable[[float], None]]:
+    """The survey with its grid, and the progress that is left."""
+    if isinstance(lines, Gridded):
+        return lines, part(progress)
+    return grid_lines(lines, progress=part(progress, 0, GRIDDING)), part(progress, GRIDDING, 1)
+
+
+def _is_level_error(source: Source, azimuth: float | None, error: float) -> bool:
+    """Whether a source is long, follows the lines, and is no stronger than what levelling may have left of theirs."""
+    body = source.body
+    if body is None or azimuth is None or source.amplitude > UNLEVELLED * error:
+        return False
+    strike = body.strike + 90 * (body.width > body.length)
+    return bool(source.stretches) and abs((strike - azimuth + 90) % 180 - 90) < ALIGNED
 
 
 @one_thread()
@@ -66,37 +86,38 @@ def fit_bodies_to_lines(
     progress: Progress = None,
 ) -> list[Source]:
     """As `fit_bodies`, on the readings that `interpret_lines` would fit."""
-    start = GRIDDING * isinstance(lines, Readings)
-    level = lines_level(lines, main_field, settings, terrain, part(progress, 0, start))
-    return fit_level(level, starts, part(progress, start, 1))
+    gridded, progress = _gridded(lines, progress)
+    return fit_level(lines_level(gridded, main_field, settings, terrain, lambda: progress(0)), starts, progress)
 
 
 def lines_level(
-    lines: Readings | Gridded,
+    gridded: Gridded,
     main_field: MainField | MainFieldMap,
     settings: Settings,
     terrain: Terrain | None = None,
-    progress: Progress = None,
+    poll: Callable[[], None] = lambda: None,
 ) -> Level:
     """The grid of a survey, with the stations that are fitted."""
     if settings.method != "default":
         raise InputError("The published method needs a grid. Grid the lines first, or use the default method.")
-    gridded = grid_lines(lines, progress=progress) if isinstance(lines, Readings) else lines
     mesh, layout, readings = gridded.grid.mesh, gridded.layout, gridded.readings
     terrain = terrain or gridded.terrain(settings.sensor_height)
     clearance = settings.sensor_height
     if readings.up is not None and readings.ground is not None:
         clearance = float(np.median(readings.up - readings.ground))
     step = np.clip(clearance / PER_CLEARANCE, layout.spacing / PER_SPACING[1], layout.spacing / PER_SPACING[0])
-    stations = _stations(_in_lines(readings, layout), step, lambda: part(progress)(1))
-    settings = replace(settings, line_spacing=layout.spacing, line_azimuth=layout.azimuth)
+    stations = _stations(_in_lines(readings, layout), step, poll)
+    scale, turn = mesh.distortion(*mesh.position(*np.divide(mesh.shape[::-1], 2)))
+    azimuth = None if layout.azimuth is None else layout.azimuth - turn
+    settings = replace(settings, line_spacing=layout.spacing / scale, line_azimuth=azimuth)
     return Level(gridded.grid, Survey(mesh, main_field, settings.sensor_height, terrain), settings, readings=stations)
 
 
 def _in_lines(readings: Readings, layout: Layout) -> Readings:
     """The readings, numbered by lines that do not double back. Scattered stations are strung into rows."""
     moves = np.hypot(np.diff(readings.east), np.diff(readings.north))
-    if layout.azimuth is not None or np.median(moves) < layout.spacing / PER_SPACING[0]:
+    tracks = np.median(moves) < layout.spacing / PER_SPACING[0] and np.mean(np.diff(readings.line) == 0) > 0.5
+    if layout.azimuth is not None or tracks:
         return replace(readings, line=single_lines(readings))
     row = ((readings.north - readings.north.min()) // layout.spacing).astype(int)
     return replace(readings, line=row).take(np.lexsort((readings.east, row)))

@@ -36,7 +36,7 @@ LEAST_POINTS = 40  # four for each unknown of the richest shape
 SMOOTH = 3.0  # line spacings: the field of anything deeper is whole in the grid, which has fewer points
 BROAD = 2.0  # extents: a point this deep has the far field of a wide, tall body
 BLUR = 0.5  # extents: patches in a body are smaller than this, and the body itself is not
-ALIASED = (0.25, 0.5)  # relative error of a depth far less than the spacing: from readings, and from cells near them
+ALIASED = (0.25, 0.5)  # relative error of a depth far under the spacing, with each reading's own height and without
 ACROSS = 0.3  # of that, for a long body at right angles to the lines
 
 
@@ -61,7 +61,7 @@ class Scene:
     """`residual` is always the data less a plane and every member.
 
     A grid that was made from lines only proposes bodies. They are fitted to the `readings`, or, where only the lines'
-    spacing is known, to the cells that the lines crossed.
+    spacing is known, to its values where the lines ran.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class Scene:
         self._regridded: np.ndarray | None = None
         self._filled = values == values
         self.readings: LineData | None = None
-        self._aliased = ALIASED[readings is None]
+        self._aliased = ALIASED[readings is None or readings.up is None]
         if readings is not None:
             column, row = self.mesh.index(readings.east, readings.north)
             level = ndimage.map_coordinates(plane, [row, column], order=1, mode="nearest")
@@ -97,7 +97,7 @@ class Scene:
         elif settings.line_spacing:
             readings = line_cells(self.data, self.mesh, settings.line_spacing, settings.line_azimuth)
         if readings is not None and settings.line_spacing and len(readings) >= LEAST_POINTS:
-            self.readings = LineData(readings, survey, settings.line_spacing, self.model)
+            self.readings = LineData(readings, survey, settings.line_spacing * self._middle.scale, self.model)
             self.finest = min(self.finest, self.readings.step)
 
     @classmethod

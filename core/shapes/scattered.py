@@ -27,7 +27,7 @@ class Scattered:
         self.up = surface if up is None or surface is None else up
         self._off = 0.0 if surface is None or not east.size else float(np.sqrt(np.mean((self.up - surface) ** 2)))
         index, size = survey.mesh.index(east, north), np.array(survey.mesh.shape[::-1])[:, None]
-        self._on_cells = not self._off and np.abs(index - np.rint(index)).max(initial=0.0) < 1e-4
+        self._between = (np.abs(index - np.rint(index)).max(axis=0) > 1e-4) | (self._off > 0)
         first = np.clip(np.floor(index), 0, size - 2)
         (u, v), columns = index - first, survey.mesh.shape[1]
         self._corner = (first[1] * columns + first[0]).astype(int)
@@ -56,12 +56,13 @@ class Scattered:
 
     def add(self, solids: Sequence[Solid], poll: Callable[[], None]) -> None:
         """Take note of solids that have been added to the rendered model."""
-        for solid in () if self._on_cells else solids:
+        for solid in solids if self._between.any() else ():
             poll()
             z = solid.geometry.reach
             # A sheet's field is z/r of its peak. The first distance is for the heights, the second for the curvature.
             reach = max(math.sqrt(z * self._off / TOLERANCE), (z * self._cell**2 / 2 / TOLERANCE) ** (1 / 3))
             near = self.near(solid.geometry, reach)
+            near = near[self._between[near]]
             cells, corners = np.unique(self._corner[near, None] + self._square, return_inverse=True)
             east, north, up = self._nodes
             field = solid.anomaly(

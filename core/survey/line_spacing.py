@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval, polyvander
 from scipy import fft, ndimage
 
 from ..progress import Progress, part
@@ -31,6 +32,7 @@ CROSSWISE = 0.3  # of the peak's power, in another direction: tie lines have far
 ALIASES = 6  # harmonics that a line one cell wide is allowed
 FOLLOWED = 1.5  # spacings over which a line is taken to be straight
 ASTRAY = math.cos(math.radians(20))  # a peak further from the stated direction is not that of the lines
+ON_CELL = 0.15  # cells: a line's place is known no better, so this near a cell it takes that cell's value
 INFILL = 2.2  # ratio of spacings within one survey
 SAMPLE, SAMPLES = 256, 9  # cells along each of the blocks from which a large grid is judged, and their number
 
@@ -69,7 +71,7 @@ def estimate_lines(grid: Grid, progress: Progress = None) -> Lines | None:
 
 
 def line_cells(values: np.ndarray, mesh: Mesh, spacing: float, azimuth: float | None) -> Readings | None:
-    """The cells nearest the lines, as readings; None if the lines are so close that every cell counts.
+    """The grid's values on the lines, as readings; None if the lines are so close that every cell counts.
 
     Where the grid shows its lines they are followed, bends and infill included. Where it does not, straight lines at
     the given spacing stand in, which hold as much as the survey did. With no `azimuth` they run along the rougher axis.
@@ -90,8 +92,17 @@ def line_cells(values: np.ndarray, mesh: Mesh, spacing: float, azimuth: float | 
     else:
         marks = peak.marks
     row, column, line = _ridges(marks, wave)
-    east, north = mesh.position(column, row)
-    return Readings(east, north, values[row, column], line).take(np.isfinite(values[row, column]))
+    index = np.array([row, column])
+    nearest = np.rint(index).astype(int)
+    aside, step = (index - nearest).sum(axis=0), np.array([[0], [1]] if abs(wave[0]) >= abs(wave[1]) else [[1], [0]])
+    lags, padded = np.arange(-2, 3), np.pad(values, 2, constant_values=np.nan)
+    cells = np.array([padded[tuple(nearest + 2 + lag * step)] for lag in lags])
+    between = (np.abs(aside) > ON_CELL) & np.isfinite(cells).all(axis=0)
+    value = np.where(
+        between, polyval(aside, np.linalg.solve(polyvander(lags, 4), np.nan_to_num(cells)), False), cells[2]
+    )
+    east, north = mesh.position(*np.where(between, index, nearest)[::-1])
+    return Readings(east, north, value, line).take(np.isfinite(value))
 
 
 def _differences(values: np.ndarray) -> list[np.ndarray]:
@@ -160,7 +171,7 @@ def _near(at: np.ndarray, reach: int, shape: Sequence[int]) -> tuple[np.ndarray,
 
 def _between(marks: np.ndarray, wave: np.ndarray, valid: np.ndarray) -> float:
     """The typical difference midway between the lines over that on them."""
-    row, column, _ = _ridges(marks, wave)
+    row, column, _ = np.rint(_ridges(marks, wave)).astype(int)
     on, off = np.zeros((2, *marks.shape), bool)
     on[row, column] = True
     step = wave / (wave @ wave) / 2
@@ -190,7 +201,7 @@ def _wave_of(spacing: float, azimuth: float | None, values: np.ndarray, mesh: Me
 
 
 def _ridges(marks: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Row, column and number of the cells on ridges of the marks, in order along each."""
+    """Row, column and number of points on the ridges of the marks, in order along each, a cell apart."""
     across, down = wave
     if abs(down) > abs(across):
         column, row, line = _ridges(marks.T, wave[::-1])
@@ -207,6 +218,6 @@ def _ridges(marks: np.ndarray, wave: np.ndarray) -> tuple[np.ndarray, np.ndarray
     order = np.unique(labels[row, at].astype(np.int64) * rows + row, return_index=True)[1]  # a fork keeps one branch
     row, at = row[order], at[order]
     a, b, c = left[row, at], middle[row, at], right[row, at]
-    column, line = np.rint(wide[row, at + 1] + (c - a) / (4 * b - 2 * a - 2 * c)).astype(int), labels[row, at]
-    kept = (column >= 0) & (column < columns) & (np.bincount(line)[line] > spacing)
+    column, line = wide[row, at + 1] + (c - a) / (4 * b - 2 * a - 2 * c), labels[row, at]
+    kept = (column > -0.5) & (column < columns - 0.5) & (np.bincount(line)[line] > spacing)
     return row[kept], column[kept], line[kept]

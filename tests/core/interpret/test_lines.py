@@ -50,6 +50,10 @@ def test_scattered_stations_in_any_order():
     assert_found(interpret_lines(stations, FIELD, replace(COMPACT, sensor_height=CLEARANCE)), body)
 
 
+def test_noise_and_level_errors_are_no_sources():
+    assert interpret_lines(flown([]), FIELD) == []
+
+
 def test_a_bare_point_is_fitted_to_the_readings(gridded):
     assert_found(fit_bodies_to_lines(gridded, FIELD, [Start(40, -50)], COMPACT), SPHERE)
 

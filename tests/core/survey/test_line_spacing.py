@@ -31,7 +31,7 @@ def test_the_spacing_and_direction_are_recovered_and_the_lines_followed(spacing,
     assert found.spacing == pytest.approx(spacing, rel=0.03) and abs((found.azimuth - azimuth + 90) % 180 - 90) < 2
     cells = line_cells(values, MESH, *found)
     across = ((cells.east + 1j * cells.north) * np.exp(1j * np.radians(azimuth))).real
-    assert np.quantile(np.abs((across - 80 + spacing / 2) % spacing - spacing / 2), 0.9) < 0.7 * MESH.cell
+    assert np.quantile(np.abs((across - 80 + spacing / 2) % spacing - spacing / 2), 0.9) < 0.4 * MESH.cell
     assert len(cells) == pytest.approx(np.isfinite(values).sum() * MESH.cell / spacing, rel=0.2)
 
 
