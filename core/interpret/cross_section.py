@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import spatial
 
+from ..fit.profile_noise import steadied
 from ..progress import Progress, part
 from ..shapes.body import Body
 from ..shapes.geometry import Geometry
@@ -54,7 +55,7 @@ def cross_section(
     """The sources near a profile that has its heights, and whose stations lie at `places`: east + i·north."""
     tree = spatial.cKDTree(np.column_stack([places.real, places.imag]))
     clearance = profile.clearance_at(float(np.median(profile.distance)))
-    up = None if survey.terrain is None else profile.up
+    up = None if survey.terrain is None else steadied(profile)[0].up
     model, met, depths = np.zeros(places.size), [], []
     for rank, source in enumerate(sources):
         pieces = [] if source.body is None else survey.pieces(source.body)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fit.profile_choice import Choice, choose, score, simple_starts, spanning_starts
-from ..fit.profile_noise import Noise, learn_noise
+from ..fit.profile_noise import Noise, Wander, learn_noise
 from ..fit.profile_window import REACH, Window
 from ..locate.crests1d import Candidate, broad_peaks, detect, detection_limit, transform
 from ..locate.index1d import own_coefficients
@@ -49,8 +49,8 @@ class Found:
 class Search:
     """The bodies found so far under one line, and what they leave unexplained."""
 
-    def __init__(self, profile: Profile) -> None:
-        self.profile = profile
+    def __init__(self, profile: Profile, wander: Wander | None) -> None:
+        self.profile, self.wander = profile, wander
         offset = profile.distance - profile.distance.mean()
         self.residual = profile.values - np.polyval(np.polyfit(offset, profile.values, 1), offset)
         exact = FLOOR * float(np.ptp(self.residual)), 1e-9 * float(np.abs(profile.values).max()), 1e-30
@@ -113,7 +113,7 @@ class Search:
     def _learn(self) -> None:
         self.coefficients = transform(self.profile, self.residual)
         self.white = max(white_noise(self.profile.distance, self.residual), self.floor)
-        self.noise = learn_noise(self.coefficients, self.white)
+        self.noise = learn_noise(self.coefficients, self.white, self.wander)
 
     def _put(self, body: Found, section: Section | None) -> None:
         """Add a body, change its section, or remove it, and keep the residual true."""

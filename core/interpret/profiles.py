@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ..fit.profile_noise import steadied
 from ..progress import Progress, part
 from ..survey.field import MainField
 from ..survey.profile import Profile
@@ -22,7 +23,8 @@ def by_fitting(
     profile: Profile, main_field: MainField | None, settings: ProfileSettings, progress: Progress
 ) -> ProfileResult:
     """The bodies under a profile that has its heights, and the curve that they give."""
-    search = Search(profile)
+    profile, wander = steadied(profile)
+    search = Search(profile, wander)
     search.run(part(progress, 0, 0.95))
     bodies = [body for body in search.bodies if is_source(body, search)]
     sources = []

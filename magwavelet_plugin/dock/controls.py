@@ -11,6 +11,7 @@ from qgis.gui import QgsDateEdit, QgsDoubleSpinBox
 from qgis.PyQt.QtCore import QDate, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLabel, QSizePolicy, QSlider, QTabWidget, QWidget
 
+from ...core.formats.names import with_role
 from ...core.wavelets.spectra import WAVELETS
 from ..compat import plain
 from ..i18n import tr
@@ -174,8 +175,13 @@ class Controls(QTabWidget):
 
     def offer_fields(self, names: list[str] | None, value: str | None) -> None:
         """Show the rows for readings with these fields, or with None those for a grid."""
-        options = {None: tr("known by its name"), **{name: name for name in names or ()}}
-        for box in (self.altitude_field, self.clearance_field, self.value):
+        for box, role in (
+            (self.altitude_field, "altitude"),
+            (self.clearance_field, "clearance"),
+            (self.value, "value"),
+        ):
+            found = with_role(names or (), role)
+            options = {None: tr("by name: {field}").format(field=found or tr("none")), **{n: n for n in names or ()}}
             box.offer(options, value if box is self.value else box.get())
         for first in (self.flight_altitude, self.altitude_grid, self.altitude_field, self.clearance_field, self.value):
             for widget in self._rows[first]:

@@ -6,6 +6,7 @@ import html
 
 import numpy as np
 from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QFontInfo
 from qgis.PyQt.QtWidgets import QWIDGETSIZE_MAX, QLabel, QSizePolicy
 
 from ..i18n import tr
@@ -23,6 +24,9 @@ class Status(QLabel):
         self.session = session
         self._said: tuple[str, bool] | None = None
         self._separator = "<br>"
+        font = self.font()
+        font.setPointSizeF(0.9 * QFontInfo(font).pointSizeF())
+        self.setFont(font)
         self.setWordWrap(True)
         self.setTextFormat(Qt.TextFormat.RichText)
         self.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -42,6 +46,8 @@ class Status(QLabel):
 
     def refresh(self) -> None:
         self._said = None
+        columns = ", ".join(self.session.sampled.columns) if self.session.sampled else ""
+        self.setToolTip(columns and "<p>{}</p>".format(html.escape(tr("Fields used: {names}").format(names=columns))))
         self._write(None)
 
     def show_reading(self, distance: float | None) -> None:
@@ -69,7 +75,7 @@ class Status(QLabel):
         profile = sampled.profile
         if distance is None:
             return tr("{name}: {length}, every {spacing}").format(
-                name=f"{sampled.name} ({', '.join(sampled.columns)})" if sampled.columns else sampled.name,
+                name=sampled.name,
                 length=metres(sampled.track.length),
                 spacing=metres(profile.spacing),
             )

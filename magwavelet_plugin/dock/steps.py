@@ -30,6 +30,7 @@ from .settings import DockSettings, Survey
 
 Progress = Callable[[float], None]
 
+NOMINAL = 0.3  # share by which a line's mean clearance may differ from the one that was planned
 SCALES = 64  # rows of a scalogram: about one for every two pixels of a panel
 
 
@@ -154,14 +155,19 @@ def meet(sampled: Sampled, bodies: MapBodies, survey: Survey, progress: Progress
     if field is None:
         result = replace(result, fitted=None, regional=None)
         warnings.append(tr("The bodies' curve needs the main field. Give it under Field."))
-    then = bodies.survey
-    if then != Survey() and (bool(then.dem) != bool(survey.dem) or _clearance(then) not in (None, _clearance(survey))):
+    if _other_heights(sampled, bodies.survey):
         message = tr("“{layer}” was found with other heights than those under Heights, so its curve may not fit.")
         warnings.append(message.format(layer=bodies.sources.name))
     return Interpreted(result, field, [], tuple(warnings), bodies.sources.name, numbers)
 
 
-def _clearance(survey: Survey) -> float | None:
-    """The sensor height, where that is all that places the sensor."""
-    others = survey.flight_altitude is not None or survey.altitude_grid or survey.altitude_field
-    return None if others or survey.clearance_field else survey.sensor_height or None
+def _other_heights(sampled: Sampled, then: Survey) -> bool:
+    """Whether bodies that were found in a survey flown `then` would lie at another depth below this sensor."""
+    if then.dem and not sampled.profile.known:
+        return True
+    others = then.flight_altitude is not None or then.altitude_grid or then.altitude_field or then.clearance_field
+    if others:
+        return bool(then.dem or then.sensor_height) and not sampled.grounded
+    # A flight line's own heights differ a little from the survey's nominal one.
+    tolerance = 1e-3 if sampled.grid is not None else NOMINAL
+    return bool(then.sensor_height) and abs(sampled.clearance.mean() / then.sensor_height - 1) > tolerance

@@ -136,11 +136,11 @@ def _draw_ground(axes: Axes, heights: _Heights, around: Surroundings, bottom: fl
     if around.basement is not None:
         depth, sd = around.basement
         upper, lower = ground - np.maximum(depth - 2 * sd, 0), ground - depth - 2 * sd
-        axes.fill_between(along, upper, lower, color=theme.earth, alpha=0.16, lw=0)
+        axes.fill_between(along, upper, lower, color=theme.earth, alpha=0.12, lw=0)
         axes.plot(along, ground - depth, color=theme.earth, lw=1.2, ls="-.")
         shown = np.flatnonzero(np.isfinite(depth) & (along >= axes.get_xlim()[0]))
         if shown.size:
-            style = {"color": theme.earth, "fontsize": FONT, "va": "top", "clip_on": True}
+            style = {"color": theme.earth, "fontsize": FONT, "va": "bottom", "clip_on": True}
             axes.text(along[shown[0]], (ground - depth)[shown[0]], " " + tr("basement"), **style).set_in_layout(False)
 
 

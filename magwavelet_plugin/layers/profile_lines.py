@@ -89,7 +89,7 @@ class LineReader:
             raise InputError(
                 tr("The points have no CRS. Assign it in Layer Properties ▸ Source, or give a distance field.")
             )
-        tally, courses = Tally(), []
+        tally, courses = Tally(), list[_Course]()
         placed = np.zeros(len(table), bool) if table.points is None else ~lost_fixes(*table.points.T)
         if distance is None:
             tally.counts["lost"] = int(np.count_nonzero(~placed))

@@ -172,13 +172,13 @@ def test_progress_rises_and_cancels():
         interpret_profile(profile, progress=cancel)
 
 
-def draped(bodies, relief=250.0):
+def draped(bodies, jitter=0.0):
     """A line 80 m over hills, whose valleys lie lower than the tops of the bodies under the crests."""
     x = np.arange(0, 12e3, 20.0)
-    ground = 900 + relief * (np.sin(x / 450) + 0.4 * np.sin(x / 170 + 1))
+    ground = 900 + 250 * (np.sin(x / 450) + 0.4 * np.sin(x / 170 + 1))
     values = np.random.default_rng(2).normal(0, 0.3, x.size)
     for index, position, depth in bodies:
-        offset = x - position + 1j * (np.interp(position, x, ground) - depth - ground - 80)
+        offset = x - position + 1j * (np.interp(position, x, ground) - depth - ground - 80 - jitter)
         own = (np.exp(0.7j) * (offset**-index if index else np.log(1j * offset))).real
         values += 200 * own / np.ptp(own[np.abs(x - position) < 1000])
     return x, values, ground
@@ -196,6 +196,15 @@ def test_over_hills_depth_is_below_the_ground_over_the_body(given):
     for source, (_, position, depth) in zip(found, bodies):
         assert source.depth == pytest.approx(depth, abs=min(3, 3 * source.depth_sd))
         assert source.elevation == pytest.approx(np.interp(position, x, ground) - depth, abs=3)
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_the_jitter_of_an_altitude_counts_only_if_the_sensor_really_moved(real):
+    jitter = np.random.default_rng(3).normal(0, 1, 600)
+    x, values, ground = draped([(1, 2600, 60), (2, 5700, 150)], real * jitter)
+    result = interpret_profile(Profile(x, values, up=ground + 80 + jitter, ground=ground))
+    assert sorted(source.depth for source in result.sources) == pytest.approx([60, 150], abs=3)
+    assert np.std(values - result.fitted) < 0.36  # the noise is 0.3
 
 
 def test_a_body_that_crops_out_stays_under_the_ground_and_is_not_poor():
