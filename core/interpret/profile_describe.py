@@ -140,7 +140,7 @@ def describe(body: Found, search: Search, main_field: MainField | None) -> Profi
     excess = rms / max(float(np.std(own)), 1e-300) * math.sqrt(max(1 - ONLY_NOISE / max(choice.misfit, 1), 0))
     depth_sd = min(math.sqrt(variance + (MODEL_ERROR * excess * depth) ** 2), depth)
 
-    notes, doubts = [], []
+    notes, doubts = list[str](), list[str]()
     if section.depth <= profile.clearance_at(section.position) * (1 + 1e-3):
         (doubts if excess else notes).append(AT_GROUND)  # an outcrop that leaves only noise is no reason for doubt
     shapes = [_shape(fit.sections[0]) for fit in choice.fits]

@@ -181,7 +181,7 @@ def _complete(run: Run, table: Table, features: list[tuple[dict[str, Any], Any]]
     """Give the rows one CRS for easting and northing, whatever their line, and a susceptibility."""
     placed = [(row, point.asPoint()) for row, point in features if point is not None]
     if placed:
-        coordinates = Coordinates(table.crs, *placed[0][1], run.context.transformContext())
+        coordinates = Coordinates(table.crs, placed[0][1].x(), placed[0][1].y(), run.context.transformContext())
         run.used[tr("CRS of easting and northing")] = coordinates.name
         for row, point in placed:
             row["easting"], row["northing"] = coordinates.at(*point)[2:]

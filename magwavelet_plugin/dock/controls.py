@@ -181,7 +181,8 @@ class Controls(QTabWidget):
             (self.value, "value"),
         ):
             found = with_role(names or (), role)
-            options = {None: tr("by name: {field}").format(field=found or tr("none")), **{n: n for n in names or ()}}
+            options: dict[str | None, str] = {None: tr("by name: {field}").format(field=found or tr("none"))}
+            options.update({name: name for name in names or ()})
             box.offer(options, value if box is self.value else box.get())
         for first in (self.flight_altitude, self.altitude_grid, self.altitude_field, self.clearance_field, self.value):
             for widget in self._rows[first]:

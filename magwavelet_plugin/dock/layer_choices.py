@@ -89,7 +89,7 @@ class LayerChoices(QObject):
             (is_basement, "{name}", tr("none")),
             (depth_field, "{name}", tr("none")),
         )
-        known = set()
+        known: set[str] = set()
         for at, (box, (kind, label, nothing)) in enumerate(zip(self._boxes, kinds)):
             layers = listed(kind)
             options = {**{layer.id(): label.format(name=layer.name()) for layer in layers}, None: nothing}

@@ -87,9 +87,9 @@ def sources_in(
         values.update({name: column[at] for name, column in numbers.items() if column[at] == column[at]})
         values.update(depth=body.depth, quality=qualities[at], notes=tuple(filter(None, notes[at].split("; "))))
         # After an edit, the traces and the elevation describe the body as it was.
-        fresh = {"elevation": None} if row.edits else {"stretches": tuple(stretches.get(ids[at], ()))}
+        values.update({"elevation": None} if row.edits else {"stretches": tuple(stretches.get(ids[at], ()))})
         kept.append(ids[at] or str(at + 1))
-        sources.append(Source(row.east, row.north, body.shape, body=body, **{**values, **fresh}))
+        sources.append(Source(row.east, row.north, body.shape, body=body, **values))
     if refused:
         warn(
             tr("Sources that give no body, and are left out: {count}. {why}").format(count=len(refused), why=refused[0])
@@ -108,7 +108,8 @@ def _stretches(traces: Snapshot, frame: Frame, poll: Callable[[], None]) -> Iter
             lines.append(line)
     if not rows:
         return
-    points = np.column_stack(frame.to_plane(*frame.adopt(*np.concatenate(lines).T, traces.crs)))
+    x, y = np.concatenate(lines).T
+    points = np.column_stack(frame.to_plane(*frame.adopt(x, y, traces.crs)))
     for row, own in zip(rows, np.split(points, np.cumsum([len(line) for line in lines])[:-1])):
         values: dict[str, Any] = {field.name: row.get(field.name) for field in fields(Stretch)}
         values.update(
@@ -129,7 +130,7 @@ def surroundings(sampled: Sampled, ground: MapGround, progress: Callable[[float]
     table = ground.boreholes.table([ground.depth, name or ground.depth], lambda _: None, partial(progress, 0))
     assert table.points is not None
     frame, stations = plane_of(sampled)
-    east, north = frame.to_plane(*frame.adopt(*table.points.T, table.crs))
+    east, north = frame.to_plane(*frame.adopt(table.points[:, 0], table.points[:, 1], table.crs))
     depths, names = np.abs(table.metres(ground.depth)), table.texts(name) if name else [""] * len(table)
     usable = np.flatnonzero(np.isfinite(east + north + depths))
     places, distance = (east + 1j * north)[usable], sampled.profile.distance

@@ -132,7 +132,8 @@ def profile_source_feature(
     if track is not None:
         along = source.distance if along is None else along
         x, y = map(float, track.point_at(along))
-        position = Coordinates(track.crs, *map(float, track.point_at(track.length / 2)), track._context).at(x, y)
+        middle_x, middle_y = map(float, track.point_at(track.length / 2))
+        position = Coordinates(track.crs, middle_x, middle_y, track._context).at(x, y)
         point = QgsGeometry.fromPointXY(QgsPointXY(x, y))
     # A section is not a body: a profile says nothing of its length or strike.
     own = {"body": None, "line": line or None, "distance": round(source.distance, 4)}
