@@ -77,7 +77,8 @@ def _value(run: Run, name: str) -> Any:
 def settings_in(sources: QgsMapLayer | None) -> dict[str, Any]:
     """The survey's parameters in a layer's metadata. A raster is only named there: see `find_raster`."""
     stored = {} if sources is None else stored_settings(metadata_of(sources))
-    found: dict[str, Any] = {"INPUT": stored[name] for name in ("INPUT", "READINGS") if name in stored}
+    survey = stored.get("READINGS", stored.get("INPUT"))
+    found: dict[str, Any] = {"INPUT": survey} if survey else {}
     for name, key in memory.KEYS.items():
         value = _number(stored.get(name)) if key in memory.RANGES else stored.get(name)
         if memory.usable(key, value):

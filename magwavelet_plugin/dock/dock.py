@@ -271,7 +271,9 @@ class ScalogramDock(QgsDockWidget):
         if layer is not None and origin is not None and survey == Survey():
             survey = survey_of(origin, found_on=layer)
         self.controls.offer_rasters(rasters())
-        self.controls.offer_fields(layer.fields().names() if flight and layer else None, flight.value if flight else None)
+        self.controls.offer_fields(
+            layer.fields().names() if flight and layer else None, flight.value if flight else None
+        )
         self.controls.show_values(self.session.settings, survey)
         return survey
 

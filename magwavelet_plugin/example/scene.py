@@ -71,7 +71,7 @@ CONTACT_LINE = np.column_stack([_far, -2000 + 0.04 * _far + 230 * np.cos(_far / 
 STOCK = _stock(-2300.0, 1350.0)
 DYKE = _bent("dyke", DYKE_LINE, 40, 70, 4.0)
 CONTACT = _bent("contact", CONTACT_LINE, 0, 90, 0.8)
-PIPE = Body("pipe", 1500.0, 1850.0, round(float(cover(1500, 1850))), 220, 220, 2500, 0, 90, 5.0, -35, 160)
+PIPE = Body("pipe", 1500.0, 1850.0, round(float(cover(1500, 1850))), 320, 320, 2500, 0, 90, 4.0, -35, 160)
 BODIES = STOCK, DYKE, CONTACT, PIPE
 # Each hole was drilled to the basement: into the stock, into the dyke, and into neither.
 HOLES = {"SYN-1": (STOCK.east + 150, STOCK.north - 80), "SYN-2": tuple(DYKE_LINE[16]), "SYN-3": (3400.0, -900.0)}

@@ -49,7 +49,7 @@ class Group:
             utils.iface.setActiveLayer(layer)
 
     def _open(self, project: QgsProject) -> QgsLayerTreeGroup:
-        """An earlier run on the survey, or the one that is refitted, is switched off, or each label would show twice."""
+        """Earlier runs on the survey and a refitted one are switched off, or each label would show twice."""
         root = project.layerTreeRoot()
         for earlier in root.findGroups():
             survey = earlier.customProperty(SURVEY)

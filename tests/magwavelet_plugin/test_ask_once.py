@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from magwavelet.core import Body, MainField, Mesh, forward_model
+from magwavelet.core.shapes.forward import field_at
 from magwavelet.magwavelet_plugin import memory
 from magwavelet.magwavelet_plugin.layers.styles.survey import is_shading
 from qgis.core import (
@@ -12,12 +13,13 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsSettings,
+    QgsVectorLayer,
 )
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDate
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QLineEdit
-from qgis_helpers import write_raster
+from qgis_helpers import Log, rows, with_features, write_raster
 
 TRANSFORM = (500_000, 100, 0, 1_100_000, 0, -100)
 
@@ -121,3 +123,35 @@ def test_the_memory_merges_and_ignores_what_it_cannot_use(layers):
     memory.remember("a/b.gpkg|layername=b", {"dem": "c.tif"})
     assert memory.recall("a/b.gpkg") == {"sensor_height": 80, "dem": "c.tif"}
     assert memory.recall("a/b.gpkg|layername=c") == {}
+
+
+def test_sources_from_readings_are_refitted_at_their_heights_and_not_drawn_twice(run, layers, dialog):
+    """The altitude column is known by its name alone, so no parameter tells of it."""
+    east, north = (
+        at.ravel() for at in np.meshgrid(np.arange(100, 2901, 200.0), np.arange(-2900, -99, 50.0), indexing="ij")
+    )
+    body = Body("sphere", 1500, -1500, 200, 200, 200, 200, inclination=6, magnetization=9)
+    values = field_at([body], Mesh.regular((30, 30), (100, -100)), MainField(6, 0), east, north, sensor_height=80)
+    values += np.random.default_rng(1).normal(0, 0.1, values.shape)
+    lines = QgsVectorLayer(
+        "Point?crs=EPSG:32648&field=line:int&field=tmi:double&field=altitude:double", "lines", "memory"
+    )
+    readings = zip(east.tolist(), north.tolist(), values.tolist())
+    with_features(lines, [(f"POINT ({500_050 + x} {1_099_950 + y})", int(x), value, 120.0) for x, y, value in readings])
+    QgsProject.instance().addMapLayer(lines)
+    survey = {"DEM": layers["dem"].id(), "INCLINATION": 6, "DECLINATION": 0, "SHAPES": "sphere"}
+    found = load("interpretlines", INPUT=lines.id(), **survey)["OUTPUT"]
+
+    opened = dialog("fitbodies")
+    shown = opened.mainWidget().createProcessingParameters()
+    assert (shown["READINGS"], shown["SOURCES"], shown["INPUT"] or None) == (lines.id(), found, None)
+    opened.setParameters({"INPUT": layers["survey"].id()})
+    assert not opened.mainWidget().createProcessingParameters()["READINGS"]
+
+    log = Log()
+    on_grid = run("fitbodies", log, INPUT=layers["survey"], SOURCES=found, OUTPUT="memory:", SENSOR_HEIGHT=0, **survey)
+    assert rows(on_grid["OUTPUT"])[0]["depth"] == pytest.approx(300, rel=0.02)
+    assert any("each reading's own height" in warning for warning in log.warnings)
+    load("fitbodies", INPUT=layers["survey"].id(), SOURCES=found)
+    groups = QgsProject.instance().layerTreeRoot().children()[:2]
+    assert [(group.name(), group.isVisible()) for group in groups] == [("survey", True), ("lines", False)]
