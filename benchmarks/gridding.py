@@ -19,7 +19,7 @@ import numpy as np
 from scipy.interpolate import griddata
 
 from ..core import Readings, grid_lines
-from .timing import median_times, print_machine, print_table
+from .timing import Work, median_times, print_machine, print_table
 
 SPACING = 100.0
 SETTINGS = tuple(product((SPACING, 2 * SPACING, 4 * SPACING), (0.01, 1.0)))  # the sources' depth, and the damping
@@ -107,7 +107,10 @@ def main() -> None:
     )
     print_table("Mean error of the grid (%)", ("Sources", "grid_lines", "Cubic", "Harmonica, best of six"), rows)
     readings = survey(40, 10)
-    work = {"grid_lines": partial(grid_lines, readings), "Harmonica, gradient-boosted": partial(boosted, readings)}
+    work: Work = {
+        "grid_lines": partial(grid_lines, readings),
+        "Harmonica, gradient-boosted": partial(boosted, readings),
+    }
     times = median_times(work, 1, warm_each=False)
     print_table(f"{len(readings):,} readings", ("Method", "Time (s)"), ((k, f"{t:.1f}") for k, t in times.items()))
     print_table("Ten times the readings", ("Readings", "Time (s)", "Peak memory (MB)"), map(growth, (63, 200)))

@@ -116,6 +116,7 @@ def _chords(place: np.ndarray, line: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """The start of each straight piece, the move along it, and the step between its readings."""
     starts, chords, steps = [np.empty(0, complex)], [np.empty(0, complex)], [np.empty(0)]
     for rows in by_line(line):
+        rows = rows[np.sort(np.unique(place[rows], return_index=True)[1])]  # a pause adds readings, and no steps
         if len(rows) > 2:
             rows = rows[np.argsort(distance_along(place[rows]), kind="stable")]
             marks = np.linspace(0, len(rows) - 1, min(CHORDS, len(rows) // 8 + 1) + 1).astype(int)

@@ -128,8 +128,8 @@ def _thinned(readings: Readings, place: np.ndarray) -> Readings:
     along, across = (np.floor(axis - axis.min()).astype(np.int64) for axis in (place.real, place.imag))
     _, first, square = np.unique(across * (along.max() + 1) + along, return_index=True, return_inverse=True)
     count = np.bincount(square)
-    east, north, value, up, ground = (
-        None if column is None else np.bincount(square, column) / count
-        for column in (readings.east, readings.north, readings.value, readings.up, readings.ground)
+    east, north, value = (np.bincount(square, each) / count for each in (readings.east, readings.north, readings.value))
+    up, ground = (
+        None if each is None else np.bincount(square, each) / count for each in (readings.up, readings.ground)
     )
     return Readings(east, north, value, readings.line[first], up, ground)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -37,7 +38,8 @@ def stored_columns(
     if any(types.get(name) not in READABLE for name in names):
         return None
     table.SetIgnoredFields([name for name in types if name not in names])
-    places, parts, done = [], {name: [] for name in names}, 0
+    parts: dict[str, list[Any]] = {name: [] for name in names}
+    places, done = [], 0
     for batch in table.GetArrowStreamAsNumPy():
         part(progress)(done / max(layer.featureCount(), 1))
         places.append(_places(batch[table.GetGeometryColumn()]))

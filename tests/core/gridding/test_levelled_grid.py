@@ -162,6 +162,14 @@ def test_rows_in_any_order(numbered):
     assert misfit(gridded, BODY) < 0.025
 
 
+def test_long_pauses_at_the_starts_of_the_lines():
+    readings = fly(BODY, lines=9)
+    each = np.arange(len(readings))
+    gridded = grid_lines(readings.take(np.repeat(each, np.where(each % 90, 1, 300))))
+    assert gridded.layout.step == pytest.approx(9, abs=0.2)
+    assert misfit(gridded, BODY, 350) < 0.025
+
+
 def test_scattered_stations():
     east, north = np.random.default_rng(0).uniform(-700, 700, (2, 600))
     gridded = grid_lines(Readings(east, north, BODY(east, north, 0), np.zeros(600, int)))
