@@ -89,6 +89,7 @@ def reference(provider: Any) -> str:
     from magwavelet.magwavelet_plugin.algorithms.base import GROUPS, Algorithm
     from magwavelet.magwavelet_plugin.algorithms.compare_boreholes import LINK_FIELDS
     from magwavelet.magwavelet_plugin.algorithms.cwt1d import COEFFICIENT_FIELDS
+    from magwavelet.magwavelet_plugin.algorithms.export_bodies import SOLID_FIELDS
     from magwavelet.magwavelet_plugin.algorithms.extract_profile import SAMPLE_FIELDS
     from magwavelet.magwavelet_plugin.layers.fields import PROFILE_FIELDS, SOURCE_FIELDS
     from magwavelet.magwavelet_plugin.layers.footprints import FOOTPRINT_FIELDS
@@ -112,6 +113,7 @@ def reference(provider: Any) -> str:
         ("Profile point fields", "The output of `extractprofile`.", SAMPLE_FIELDS),
         ("Coefficient fields", "The output of `cwt1d`.", COEFFICIENT_FIELDS),
         ("Borehole link fields", "The output of `compareboreholes`.", LINK_FIELDS),
+        ("Solid fields", "The output of `exportbodies`.", SOLID_FIELDS),
     ):
         rows = [(f"`{field.name}`", field.alias, field.description) for field in fields]
         parts += [f"## {title}\n", f"{introduction}\n", table(("Field", "Alias", "Meaning"), rows)]
