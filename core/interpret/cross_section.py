@@ -72,7 +72,7 @@ def cross_section(
             meeting = _meet(profile, places, piece, solid.geometry, site.scale, ground, depth)
             meetings += [own for own in meeting if own.beside <= BESIDE * depth or own.cuts]
         for first, cuts in _grouped(meetings):
-            met.append(_described(source, rank, first, cuts, profile.known))
+            met.append(_described(source, rank, first, cuts, survey, profile.known))
             depths.append(first.depth)
     met.sort(key=lambda source: (source.beside > 0, -source.amplitude))
     return with_curve(ProfileResult(profile, ProfileSettings(), tuple(met)), model, depths)
@@ -147,25 +147,29 @@ def _grouped(meetings: list[_Meeting]) -> list[tuple[_Meeting, list[np.ndarray]]
     return groups
 
 
-def _described(source: Source, rank: int, meeting: _Meeting, cuts: list[np.ndarray], known: bool) -> MetSource:
+def _described(
+    source: Source, rank: int, meeting: _Meeting, cuts: list[np.ndarray], survey: Survey, known: bool
+) -> MetSource:
     assert source.body is not None
     values = {field.name: getattr(source, field.name) for field in fields(Source) if field.name != "stretches"}
     kind, at = source.body.kind, meeting.place
     long = bool(source.stretches or source.body.parts)
     own = not long or abs(at - complex(source.east, source.north)) < meeting.depth
+    site = survey.site(source.east, source.north)
+    ground = site.level - site.sensor_height if own else meeting.ground
     if not own and source.stretches:
         stretch = min(source.stretches, key=lambda each: _apart(each, at))
         values.update({name: getattr(stretch, name) for name in OF_A_STRETCH}, amplitude=stretch.amplitude)
     elif not own:
         values.update(depth=meeting.piece.depth, elevation=None)
     if known and values["elevation"] is None:
-        values["elevation"] = meeting.ground - values["depth"]
+        values["elevation"] = ground - values["depth"]
     width = source.size_along if kind.point else values["size_cross"]
     return MetSource(
         **{**values, "east": meeting.distance, "north": 0.0},
         rank=rank,
         beside=meeting.beside,
-        ground=meeting.ground,
+        ground=ground,
         cuts=() if kind.point and width is None else tuple(cuts),
         sized=source.depth_base is not None and (kind.face or kind.outlined or width is not None),
         own=own,

@@ -32,7 +32,7 @@ from .controls import Controls
 from .grid_choice import GridChoice
 from .layer_choices import LayerChoices
 from .lines import Flight, Place, Target, flight_of, line_field, line_of, target_of
-from .map_layers import GEOMETRY, is_traces, is_vector, layer_of, rasters, survey_of
+from .map_layers import GEOMETRY, found_on, is_traces, is_vector, layer_of, rasters, survey_of
 from .map_tools import DrawTool, Marks, PickTool
 from .outputs import Outputs
 from .plots import Plots
@@ -264,12 +264,17 @@ class ScalogramDock(QgsDockWidget):
         return layer_of(place.layer) if isinstance(place, Flight) else self.grids.layers.currentLayer()
 
     def _recall(self, place: Place | None) -> Survey:
-        """Show what is remembered of that layer or, if nothing is, what the sources found on it record."""
+        """Show what is remembered of that layer or, if nothing is, what the map's sources record."""
         layer, flight = self._surveyed(place), place if isinstance(place, Flight) else None
         survey = Survey() if layer is None else load_survey(layer.source())
-        origin = layer_of(place.layer if isinstance(place, Target) else self.layers.chosen.bodies)
+        origin, clicked = (
+            layer_of(self.layers.chosen.bodies),
+            layer_of(place.layer if isinstance(place, Target) else ""),
+        )
+        if layer is not None and clicked is not None and found_on(clicked, layer):
+            origin = clicked
         if layer is not None and origin is not None and survey == Survey():
-            survey = survey_of(origin, found_on=layer)
+            survey = survey_of(origin, layer)
         self.controls.offer_rasters(rasters())
         self.controls.offer_fields(
             layer.fields().names() if flight and layer else None, flight.value if flight else None

@@ -10,9 +10,12 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
 
+from ...core.formats.names import words
 from ..i18n import tr
 from ..layers.rasters import RasterSource
 from ..layers.styles import LOOK_PROPERTY
+from ..layers.styles.rasters import SHADES
+from .map_layers import listed
 from .sampling import GridBand
 
 RESULTS = (
@@ -21,13 +24,15 @@ RESULTS = (
     "magwavelet:cwt2d",
     "magwavelet:basementdepth",
 )  # their rasters are not surveys
+HEIGHTS = {"dem", "dtm", "dsm", "srtm", "terrain", "topo", "topography", "altitude", "elevation"}  # nor those so named
 
 
 def _may_be_survey(layer: QgsRasterLayer) -> bool:
     """A raster opened from its file may have the plugin's style and not its metadata."""
     made_by = layer.metadata().identifier()
     result = made_by in RESULTS if made_by else layer.customProperty(LOOK_PROPERTY, "grid") != "grid"
-    return layer.bandCount() == 1 and not result
+    heights = {*words(layer.name())} & HEIGHTS
+    return layer.bandCount() == 1 and not (result or heights or layer.customProperty(SHADES))
 
 
 class GridChoice(QWidget):
@@ -55,9 +60,9 @@ class GridChoice(QWidget):
         self._follow()
 
     def prefer(self, active: object) -> None:
-        """Choose the active layer or else the first grid, passing over pictures and the plugin's own results."""
+        """Choose the active layer or else the topmost grid, passing over pictures, heights and the plugin's results."""
         layers = self._listed()
-        for layer in [active] * (active in layers) + layers:
+        for layer in [active] * (active in layers) + listed(layers.__contains__) + layers:
             if _may_be_survey(layer):
                 self.layers.setLayer(layer)
                 return

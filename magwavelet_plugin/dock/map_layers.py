@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,7 @@ from ...core.formats.names import words
 from ...core.formats.numbers import as_text
 from ...core.formats.table import Table as Columns
 from .. import memory
-from ..algorithms.remembered import find_raster, settings_in
+from ..algorithms.remembered import MEAN_CLEARANCE, find_raster, settings_in
 from ..compat import plain
 from ..layers.provenance import metadata_of
 from ..layers.rasters import RasterSource
@@ -91,10 +92,16 @@ def is_traces(layer: QgsMapLayer) -> bool:
     return is_vector(layer, GEOMETRY.LineGeometry) and has_fields(layer, "id", "depth", "polarity")
 
 
+def _history(layer: QgsMapLayer) -> str:
+    """A layer that was made from another has that one's history as a single entry, escaped once more."""
+    return html.unescape(html.unescape("; ".join(metadata_of(layer).history())))
+
+
 def same_run(layer: QgsMapLayer, wanted: Callable[[QgsMapLayer], object]) -> Any:
     """The layer of some kind that was made with this one: by the same parameters, and in its group if there are two."""
-    root, history = QgsProject.instance().layerTreeRoot(), metadata_of(layer).history()
-    others = [other for other in listed(wanted) if metadata_of(other).history() == history]
+    root, own = QgsProject.instance().layerTreeRoot(), _history(layer)
+    pairs = [(other, *sorted((own, _history(other)), key=len)) for other in listed(wanted)]
+    others = [other for other, short, long in pairs if short == long or (short and short in long)]
     if len(others) > 1 and (node := root.findLayer(layer)) is not None:
         others = [other for other in others if root.findLayer(other).parent() == node.parent()]
     return others[0] if len(others) == 1 else None
@@ -114,17 +121,21 @@ def names_holes(layer: QgsVectorLayer) -> bool:
     return any(word in name.casefold() for name in (layer.name(), *layer.fields().names()) for word in HOLE_WORDS)
 
 
-def survey_of(sources: QgsMapLayer, found_on: QgsMapLayer | None = None) -> Survey:
-    """How a layer's metadata say that its survey was flown; nothing if they name another input than `found_on`."""
+def found_on(sources: QgsMapLayer, layer: QgsMapLayer) -> bool:
+    return settings_in(sources).get("INPUT") in (layer.name(), Path(layer.source().split("|")[0]).name)
+
+
+def survey_of(sources: QgsMapLayer, layer: QgsMapLayer | None = None) -> Survey:
+    """How a source layer's metadata say that its survey was flown, to be used with `layer`.
+
+    Without one, rasters are only named. A grid has no use for the readings' own heights, and takes their mean.
+    """
     stored = settings_in(sources)
-    if found_on is not None and stored.get("INPUT") not in (
-        found_on.name(),
-        Path(found_on.source().split("|")[0]).name,
-    ):
-        return Survey()
-    for name in memory.RASTERS if found_on is not None else ():
+    for name in memory.RASTERS if layer is not None else ():
         if name in stored:
-            stored[name] = find_raster(stored[name], QgsProject.instance(), [sources, found_on])
+            stored[name] = find_raster(stored[name], QgsProject.instance(), [sources, layer])
+    if MEAN_CLEARANCE in stored and not isinstance(layer, QgsVectorLayer):
+        stored.update(SENSOR_HEIGHT=round(stored[MEAN_CLEARANCE], 1), ALTITUDE_FIELD=None, CLEARANCE_FIELD=None)
     return updated(Survey(), {key: stored.get(name) for name, key in memory.KEYS.items()})
 
 

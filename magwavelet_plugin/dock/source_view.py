@@ -99,7 +99,8 @@ class SourceView(QWidget):
         if source is self._described:
             return
         self._described = source
-        text = "" if source is None else _details(source, bool(sampled and sampled.grounded))
+        grounded = any(step and step.grounded for step in (sampled, interpreted))
+        text = "" if source is None else _details(source, grounded)
         self.details.setHtml(text)
         self.details.setToolTip(text)  # a small dock shows only its first lines
         self.index.setVisible(not isinstance(source, MetSource))  # the map's N was not measured on this line

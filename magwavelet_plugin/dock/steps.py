@@ -59,6 +59,7 @@ class Interpreted:
     warnings: tuple[str, ...]
     layer: str | None = None  # the name of the map's layer, if the sources are its own
     numbers: tuple[str, ...] = ()  # their ids there, by rank
+    grounded: bool = False  # whether their depths count from the ground, whatever the dock's heights
 
     @property
     def caption(self) -> str:
@@ -155,10 +156,11 @@ def meet(sampled: Sampled, bodies: MapBodies, survey: Survey, progress: Progress
     if field is None:
         result = replace(result, fitted=None, regional=None)
         warnings.append(tr("The bodies' curve needs the main field. Give it under Field."))
+    grounded = bool(bodies.survey.dem or bodies.survey.sensor_height or bodies.survey.clearance_field)
     if _other_heights(sampled, bodies.survey):
         message = tr("“{layer}” was found with other heights than those under Heights, so its curve may not fit.")
         warnings.append(message.format(layer=bodies.sources.name))
-    return Interpreted(result, field, [], tuple(warnings), bodies.sources.name, numbers)
+    return Interpreted(result, field, [], tuple(warnings), bodies.sources.name, numbers, grounded)
 
 
 def _other_heights(sampled: Sampled, then: Survey) -> bool:
@@ -168,6 +170,6 @@ def _other_heights(sampled: Sampled, then: Survey) -> bool:
     others = then.flight_altitude is not None or then.altitude_grid or then.altitude_field or then.clearance_field
     if others:
         return bool(then.dem or then.sensor_height) and not sampled.grounded
-    # A flight line's own heights differ a little from the survey's nominal one.
-    tolerance = 1e-3 if sampled.grid is not None else NOMINAL
+    # A line's own heights differ a little from the survey's nominal one.
+    tolerance = 1e-3 if sampled.grid is not None and not np.ptp(sampled.clearance.round(3)) else NOMINAL
     return bool(then.sensor_height) and abs(sampled.clearance.mean() / then.sensor_height - 1) > tolerance

@@ -13,7 +13,7 @@ from magwavelet.magwavelet_plugin.layers.basement import BANDS
 from magwavelet.magwavelet_plugin.layers.fields import qgs_fields
 from magwavelet.magwavelet_plugin.layers.sources import source_row
 from osgeo import gdal
-from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsFeature, QgsGeometry, QgsLayerMetadata, QgsPointXY, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis_helpers import with_features, write_raster
 
 SPHERE = Body("sphere", 0, 0, 300, 200, 200, 200, magnetization=1e8 / (np.pi / 6 * 200**3))  # that of the grid
@@ -90,6 +90,19 @@ def test_a_click_on_a_trace_gives_that_stretch(window, dock, grid):
     settle(dock)
     assert (dock.session.source.depth, dock.session.source.quality) == (141, "poor")
     assert "needs the main field" in dock.status.text() and dock.session.interpreted.result.fitted is None
+
+
+def test_a_new_project_finds_its_grid_and_takes_its_heights_from_sources_found_on_lines(window, open_dock, tmp_path):
+    grid = window.add_grid(tmp_path / "survey.tif", spheres(161, 81, 50, (3000, 500, 1e8)), 50)
+    dem = window.add_grid(tmp_path / "a DEM.tif", np.full((81, 161), 700.0), 50)
+    metadata = QgsLayerMetadata()
+    history = "INPUT = lines", "DEM = a DEM.tif", "INCLINATION = 90", "DECLINATION = 0", "Mean sensor height (m) = 100"
+    metadata.setHistory(["MagWavelet 0.2.0, magwavelet:interpretlines", *history])
+    add_sources(window, (3000, SPHERE)).setMetadata(metadata)
+    along(window, dock := open_dock(), 1000, 7000)
+    assert (dock.session.grid.source.name, dock.controls.dem.get()) == (grid.name(), dem.source())
+    result = dock.session.interpreted.result
+    assert np.std(result.profile.values - result.fitted) < 0.2 and not dock.session.interpreted.warnings
 
 
 def test_a_dem_boreholes_true_scale_and_the_legend(window, dock, grid, tmp_path):
