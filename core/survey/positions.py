@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ..progress import Progress, part
 from .mesh import unwrap_degrees
 from .readings import Readings
 from .screening import Tally
@@ -197,7 +198,7 @@ def tidy_line(points: np.ndarray, tally: Tally) -> list[tuple[np.ndarray, np.nda
     return out
 
 
-def tidy_readings(readings: Readings) -> tuple[Readings, Tally]:
+def tidy_readings(readings: Readings, progress: Progress = None) -> tuple[Readings, Tally]:
     """The readings without lost and stray fixes, in their order and with scattered ones steadied, and a count of these.
 
     Where a line holds several sensors, all but the first get line numbers above the highest.
@@ -207,7 +208,9 @@ def tidy_readings(readings: Readings) -> tuple[Readings, Tally]:
     points, line = readings.east + 1j * readings.north, readings.line.copy()
     usable, kept = usable[np.argsort(line[usable], kind="stable")], np.zeros(len(readings), bool)
     spare = line.max(initial=0)
-    for rows in np.split(usable, np.flatnonzero(np.diff(line[usable])) + 1):
+    lines = np.split(usable, np.flatnonzero(np.diff(line[usable])) + 1)
+    for done, rows in enumerate(lines):
+        part(progress)(done / len(lines))
         for sensor, (own, places) in enumerate(tidy_line(points[rows], tally)):
             kept[rows[own]], points[rows[own]] = True, places
             if sensor:

@@ -144,15 +144,16 @@ def read_readings(run: Run, progress: Progress = None, name: str = "INPUT") -> F
     east, north = rough.mesh.position(*rough.cells(x, y))
     line, labels = _lines(run, survey, rows, east, north, part(progress, 0.7, 0.75))
     readings = Readings(east, north, value[rows], line)
-    for done, screen in enumerate((tidy_readings, screen_readings)):
-        part(progress)(0.75 + 0.08 * done)
-        readings, tally = screen(readings)
+    readings, placed = tidy_readings(readings, part(progress, 0.75, 0.85))
+    readings, measured = screen_readings(readings)
+    for tally in (placed, measured):
         report(tally, run.warn)
         rows, line, x, y = (column[tally.kept] for column in (rows, line, x, y))
     part(progress)(0.9)
     readings = replace(readings, line=single_lines(readings))
     line_names = [labels[number] for number in line[np.unique(readings.line, return_index=True)[1]]]
 
+    run.poll()
     layout = line_layout(readings)
     frame = _grid_frame(run, rough, x, y, layout)
     part(progress)(0.95)
