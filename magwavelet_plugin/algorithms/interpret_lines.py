@@ -14,7 +14,7 @@ from ..i18n import tr
 from .base import Algorithm, Run
 from .grid_input import add_main_field
 from .grid_lines import open_grid
-from .line_survey import COPYING, Copies, LineSurvey, add_copies
+from .line_survey import COPYING, Copies, LineSurvey, add_copies, add_level
 from .readings_input import add_readings_parameters
 from .source_options import add_body_options, add_search_options, executor_of, settings_of
 from .source_outputs import SourceOutputs, add_footprints_output, add_report_output, add_sources_output
@@ -36,6 +36,7 @@ class InterpretLines(Algorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         add_readings_parameters(self)
         add_main_field(self)
+        add_level(self)
         add_body_options(self)
         add_search_options(self)
         add_sources_output(self)

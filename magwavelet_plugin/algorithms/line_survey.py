@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingParameterFeatureSink, QgsVectorLayer
+from qgis.core import QgsProcessingParameterBoolean, QgsProcessingParameterFeatureSink, QgsVectorLayer
 
 from ...core.errors import InputError
 from ...core.gridding.lines import Gridded, grid_lines
@@ -32,6 +32,14 @@ COPYING = 0.15  # of a run that fits readings, if it writes them out too
 MODELLING = 0.2  # of the time that it takes to model and copy it
 
 
+def add_level(algorithm: Algorithm) -> None:
+    algorithm.add(
+        QgsProcessingParameterBoolean("LEVEL", tr("Level the lines"), True),
+        tr("Turn it off for a levelled survey with no ties, or levelling may take away a body that runs along a line."),
+        advanced=True,
+    )
+
+
 def add_copies(algorithm: Algorithm, model: str, residual: str) -> None:
     algorithm.add(
         QgsProcessingParameterFeatureSink(model, tr("Modelled readings"), compat.POINTS, None, True, False),
@@ -51,6 +59,7 @@ class TakesReadings(Algorithm):
         grid = self.parameterDefinition("INPUT")
         grid.setFlags(grid.flags() | compat.OPTIONAL)
         add_readings_parameters(self, name="READINGS")
+        add_level(self)
 
     def _normalized(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         out = super()._normalized(parameters)
@@ -86,8 +95,9 @@ class LineSurvey:
     def read(cls, run: Run, progress: Progress, name: str = "INPUT") -> LineSurvey:
         flown = read_readings(run, part(progress, 0, READING), name=name)
         frame, main_field = flown.frame, main_field_of(run, flown.frame)
-        gridded = grid_lines(flown.readings, frame.mesh, progress=part(progress, READING, 1))
-        log_levelling(run, flown, gridded)
+        gridded = grid_lines(flown.readings, frame.mesh, level=run.flag("LEVEL"), progress=part(progress, READING, 1))
+        if run.flag("LEVEL"):
+            log_levelling(run, flown, gridded)
         terrain, dem = gridded.terrain(flown.sensor_height, flown.ground_known), elevations_of(run)
         if terrain is not None and dem is not None:  # it also knows the ground between the lines
             terrain = replace(terrain, ground=Surfaces(frame, dem, None, 0.0).terrain().ground)
