@@ -55,7 +55,10 @@ def euler_surface(values: np.ndarray, height: float, index: float, window: int) 
 def ours(basin: Basin, values: np.ndarray, *, lines: bool = False, drilled: bool = False) -> np.ndarray:
     settings = Settings(basin.height, line_spacing=LINE_SPACING * CELL if lines else None, line_azimuth=90.0)
     holes = [Borehole(*hole) for hole in basin.holes] if drilled else []
-    grid, field = Grid(values, Mesh.regular(values.shape, CELL)), MainField(basin.inclination, basin.declination)
+    grid, field = (
+        Grid(values, Mesh.regular((len(values), len(values)), CELL)),
+        MainField(basin.inclination, basin.declination),
+    )
     return basement_depth(grid, field, settings, boreholes=holes).read()
 
 

@@ -111,9 +111,8 @@ class _Spectrum:
 
     def energy(self, gain: np.ndarray) -> np.ndarray:
         """With the two Riesz transforms, so that it does not oscillate across an anomaly."""
-        return (
-            sum(self.filtered(gain * turn) ** 2 for turn in (1, 1j * self.east / self.k, 1j * self.north / self.k)) / 2
-        )
+        east, north = (self.filtered(1j * gain * along / self.k) for along in (self.east, self.north))
+        return (self.filtered(gain) ** 2 + east**2 + north**2) / 2
 
 
 def _measure_tile(tile: _Tile, progress: Progress = None) -> tuple[np.ndarray, np.ndarray, float]:

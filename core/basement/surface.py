@@ -160,7 +160,8 @@ def basement_depth(
         on = np.flatnonzero(((cells >= 0) & (cells < np.array(mesh.shape)[::-1, None])).all(axis=0))
         cells, clearance = cells[:, on], out._clearance(*cells[:, on])
         log_depth = np.log(np.maximum(table[on, 2] + clearance, SHALLOWEST * nodes.cell))
-        return on, cells, clearance, Points(*nodes.index(*cells), log_depth, np.full(on.size, DRILLED), 0 * on - 1)
+        row, column = nodes.index(*cells)
+        return on, cells, clearance, Points(row, column, log_depth, np.full(on.size, DRILLED), 0 * on - 1)
 
     on, _, _, fitted = placed(sources)
     number = np.unique(sources[on, 4], return_inverse=True)[1]

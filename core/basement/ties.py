@@ -98,9 +98,8 @@ def _bounding(process: _Process, known: Points, bounds: Points, poll: Callable[[
     surface, spread = process.surface(known, poll)
     mean, sd = (process.nodes.between(values, bounds.row, bounds.column) for values in (surface, spread))
     cut = (bounds.log_depth - mean) / sd
-    bounds, mean, sd, cut = (
-        each[cut > -1] for each in (bounds, mean, sd, cut)
-    )  # a shallower one tells next to nothing
+    near = cut > -1  # a shallower one tells next to nothing
+    bounds, mean, sd, cut = bounds[near], mean[near], sd[near], cut[near]
     shift = np.sqrt(2 / np.pi) / special.erfcx(cut / np.sqrt(2))  # of the mean, in sd
     lost = np.clip(shift * (shift - cut), 1e-3, 0.99)  # the share of the variance
     return replace(bounds, log_depth=mean + sd * shift / lost, sd=sd * np.sqrt(1 / lost - 1))

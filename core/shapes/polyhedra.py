@@ -74,7 +74,7 @@ def _bent(body: Body, survey: Survey, ground: Ground) -> np.ndarray:
     across = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-9)[:, None]
     half = across * survey.site(body.east, body.north).scale * np.array([[_width(piece) / 2] for piece in pieces])
     top = ground(np.array([(piece.east, piece.north) for piece in pieces])) - [piece.top for piece in pieces]
-    down = [(*_lean(piece, survey), -piece.height) for piece in pieces]
+    down = np.array([(*_lean(piece, survey), -piece.height) for piece in pieces])
     values = np.pad(np.c_[half, 0 * top, top, down], ((1, 1), (0, 0)), mode="edge")
     half, top, down = np.hsplit((values[1:] + values[:-1]) / 2, [3, 4])
     half[1:-1] /= np.maximum((1 + (across[1:] * across[:-1]).sum(axis=1)) / 2, 0.25)[:, None]  # a mitre keeps the width

@@ -171,7 +171,10 @@ def _tops(run: Run, frame: Frame) -> list[Top]:
     whole = np.setdiff1d(np.arange(len(table)), [piece.row for piece in pieces])
     rows = np.r_[whole, [piece.row for piece in pieces]].astype(int)
     points = np.vstack([table.points[whole], *(piece.ends.mean(axis=0) for piece in pieces)])
-    depth, (x, y) = np.r_[depth[whole], [piece.depth for piece in pieces]], frame.adopt(*points.T, table.crs)
+    depth, (x, y) = (
+        np.r_[depth[whole], [piece.depth for piece in pieces]],
+        frame.adopt(points[:, 0], points[:, 1], table.crs),
+    )
     used = usable[rows] & frame.holds(*frame.cells(x, y))
     if left := len(table) - len(set(rows[used])):
         message = tr("Sources left out: {count}. They are poor, off the grid, or have no depth to a top with its sd.")

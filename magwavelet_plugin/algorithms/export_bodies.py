@@ -86,7 +86,8 @@ class ExportBodies(Algorithm):
             return
         context = run.context.transformContext()
         frame, dem = frame_around(table, context), elevations_of(run)
-        survey, flat = bare_survey(frame), Coordinates(crs, *map(float, frame.from_plane(0.0, 0.0)), context)
+        middle = frame.from_plane(0.0, 0.0)
+        survey, flat = bare_survey(frame), Coordinates(crs, float(middle[0]), float(middle[1]), context)
         per_metre = QgsUnitTypes.fromUnitToUnitFactor(compat.METRES, flat.projected.mapUnits())
         levels, guessed = _levels(run, table) if dem is None else np.zeros((2, len(table)))
         about = zip(source_ids(table), optional_numbers(table, "depth_sd").tolist(), labels(table, "quality"))
