@@ -15,6 +15,7 @@ import numpy as np
 from ..fit.section import Sections
 from ..shapes.solid import Geometry
 from ..wavelets.maxima2d import Maximum
+from .artefacts import is_artefact
 from .neighbours import ALIKE
 from .scene import Member, Scene
 from .search import search
@@ -61,10 +62,9 @@ def search_with_traces(
     search(scene, tile.largest_scale, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
     if not tracer.traces:
         return [], list(scene.members)
-    left = Ground(scene)
+    left, members = Ground(scene), [m for m in scene.members if not is_artefact(scene, m.finding)]
     traces = [
-        replace(t, beaten=doubt and _beaten(t, tracer, left, scene.members))
-        for t, doubt in zip(tracer.traces, doubtful)
+        replace(t, beaten=doubt and _beaten(t, tracer, left, members)) for t, doubt in zip(tracer.traces, doubtful)
     ]
     standing = [t for t in traces if not t.beaten]
     members = [m for m in scene.members if not any(part_of(m, t, scene.cell) for t in standing)]

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from ..locate.ridges import xy
 from .trace import Trace
 
-GAP = 7.0  # half-widths: a crossing at a low angle hides about this much of a line
+GAP = 7.0  # half-widths: a crossing at a low angle hides about this much of a line; more between long parts
 OVERLAP = 6.0  # half-widths by which two ends may have passed each other
 ASIDE = 0.6  # half-widths that two ends may miss each other by, sideways
 BEND = 0.45  # radians between their headings
@@ -26,7 +26,7 @@ def _chains(traces: Sequence[Trace], cell: float) -> list[list[tuple[int, bool]]
         return []
     at, heading, unit, phase = np.array([_end(t, cell, side) for t in traces for side in (0, 1)]).T
     unit = unit.real
-    near = cKDTree(xy(at)).query_ball_point(xy(at), 1.5 * GAP * unit)
+    near = cKDTree(xy(at)).query_ball_point(xy(at), 2.5 * GAP * unit)
     pairs = np.array(
         [
             (a, b)
@@ -39,9 +39,10 @@ def _chains(traces: Sequence[Trace], cell: float) -> list[list[tuple[int, bool]]
     a, b = pairs.T
     size, course = np.sqrt(unit[a] * unit[b]), heading[a] - heading[b]
     gap = (at[b] - at[a]) * course.conj() / (np.abs(course) + 1e-12) / size
-    slack = 1 + np.abs(gap.real) / GAP
+    slack, sizes = 1 + np.abs(gap.real).clip(max=GAP) / GAP, np.repeat([t.at.size for t in traces], 2)
+    reach = np.clip(np.minimum(sizes[a], sizes[b]) / 2, GAP, 1.8 * GAP)
     cost = (
-        (gap.real / np.where(gap.real > 0, GAP, OVERLAP)) ** 4
+        (gap.real / np.where(gap.real > 0, reach, OVERLAP)) ** 4
         + (gap.imag / (ASIDE * slack)) ** 2
         + (np.angle(-heading[a] / heading[b]) / (BEND * slack)) ** 2
         + (np.log(unit[a] / unit[b]) / DEEPER) ** 2

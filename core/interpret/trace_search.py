@@ -32,7 +32,7 @@ GROWTH = 3  # nodes that an end may advance in one pass
 AGREES = 0.6  # the least agreement of a node that belongs to its trace
 BENDING, SURE = 1.0, 0.95  # more is asked for each radian of turn, up to this: in clutter a line strays from bed to bed
 BRIDGE_TURN = 0.6  # radians that a trace may turn where it is not seen
-WEAK_RUN = 5  # nodes in a row that do not agree, at which a trace is cut in two
+WEAK_RUN = 5  # nodes in a row that do not agree, at which a trace is cut in two; more between long parts
 FADES = 0.3  # of the strength of the nodes just inside it: a weaker end node lies beyond the body
 LEAST_NODES = 7  # that agree and are of like strength: a compact body gives four
 LEAST_LENGTH = 12.0  # cells
@@ -184,12 +184,9 @@ class Tracer:
         for good, stripe in ((agrees & ~aligned, False), (agrees & errors, True))[: 1 + int(errors.any())]:
             bridged = good.copy()
             for run in runs(~good):
-                bridged[run] = (
-                    run.start > 0
-                    and run.stop < good.size
-                    and run.stop - run.start < WEAK_RUN
-                    and turns[run.start - 1 : run.stop + 1].sum() < BRIDGE_TURN
-                )
+                flank = min(good[: run.start].sum(), good[run.stop :].sum())
+                short = run.stop - run.start < min(max(WEAK_RUN, flank / 2), 2.5 * WEAK_RUN)
+                bridged[run] = flank > 0 and short and turns[run.start - 1 : run.stop + 1].sum() < BRIDGE_TURN
             for run in runs(bridged):
                 own = _trimmed(run, good, strength)
                 part, typical = replace(trace.cut(own), stripe=stripe), median(strength[own])
@@ -234,7 +231,7 @@ class Tracer:
                     continue
                 ragged = median(nodes["misfits"][run].min(axis=1)) > STRIPE_MISFIT
                 alone = flown and lines is not None and median(unit[run]) < lines.spacing  # one line sees it
-                if shallow or ragged or alone or (whole and not flown):
+                if shallow or alone or (ragged and (flown or lines is None)) or (whole and not flown):
                     wider = slice(max(run.start - span, 0), run.stop + span)
                     aligned[wider], errors[wider] = True, shallow and not flown and length > 2 * LEAST_LENGTH
         return aligned, errors
@@ -250,16 +247,21 @@ class Tracer:
 
 
 def _trimmed(run: slice, good: np.ndarray, strength: np.ndarray) -> slice:
-    """A run of nodes, less those at its ends that do not agree or have faded."""
-    first, last = run.start, run.stop - 1
-    while last - first > 1:
-        if not good[first : first + 2].all() or strength[first] < FADES * median(strength[first + 1 : first + 4]):
+    """A run of nodes, less those at its ends that do not agree, have faded, or have run into a stronger body."""
+
+    def beyond(good: np.ndarray, strength: np.ndarray) -> bool:
+        blob = strength.size > 2 * LEAST_NODES and strength[:3].max() * FADES > median(strength[3:10])
+        return not good[:2].all() or strength[0] < FADES * median(strength[1:4]) or blob
+
+    first, last = run.start, run.stop
+    while last - first > 2:
+        if beyond(good[first:last], strength[first:last]):
             first += 1
-        elif not good[last - 1 : last + 1].all() or strength[last] < FADES * median(strength[max(last - 3, 0) : last]):
+        elif beyond(good[first:last][::-1], strength[first:last][::-1]):
             last -= 1
         else:
             break
-    return slice(first, last + 1)
+    return slice(first, last)
 
 
 def _evidence(trace: Trace) -> float:
