@@ -86,7 +86,7 @@ def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
         at_marker=_at_marker(best),
         rise=best.rise(),
     )
-    behind = np.array([score(f) - score(best) for f in fits]) / max(best.chi2 / misfit.size, 1.0)
+    behind = np.maximum([score(f) - score(best) for f in fits], 0) / max(best.chi2 / misfit.size, 1.0)
     weights = np.exp(-behind / (2 * TEMPER))
     apart = np.array([_apart(f, finding) if weight > NEGLIGIBLE else 0.0 for f, weight in zip(fits, weights)])
     rivals = [

@@ -15,7 +15,7 @@ from ..shapes.registry import KINDS
 from .descent import descend
 from .families import NO_HOLDS, Holds, Hypothesis
 from .marquardt import Fit, Problem, fit
-from .starts import Guess, variants
+from .starts import Guess, boxed, variants
 
 PENALTY = 6.0  # χ² for each unknown: Schwarz's ln n, for the few hundred points that a body's anomaly covers
 LENIENT = 1.5  # while searching: a box can still be simplified later, but a sphere has lost the outline
@@ -112,10 +112,11 @@ def choose(
         if key not in fits or score(result) < score(fits[key]):
             fits[key] = result
 
-    own = [(known.family, known.geometry)] * (known.family in choices.shapes)
+    kept = known.family in choices.shapes and (choices.limited or typical(known))
+    own = [(known.family, known.geometry)] if kept else []
     simple = [name for name in choices.shapes if not KINDS[name].outlined]  # an outline has to be grown first
     others = variants(known.geometry, simple or choices.shapes * (not own), choices.limited)
-    others = others if rivals is None else iter(rivals)
+    others = others if rivals is None or not kept else iter(rivals)
     for guess in [*own, *(guess for guess in others if guess not in own)]:
         attempt(choices.hypothesis(*guess))
     if choices.magnetization == "auto" and choices.direction is None:
@@ -129,6 +130,11 @@ def choose(
     # A dyke taken as upright would claim a dip that was never measured.
     dipping = {h.family for h in (f.hypothesis for f in fits.values()) if h.kind.dips and h.shape == h.family}
     return sorted((f for key, f in fits.items() if key[0] in dipping or f.hypothesis.shape not in dipping), key=score)
+
+
+def typical(h: Hypothesis) -> bool:
+    """False for an outline that has narrowed until it is a bent line."""
+    return not h.kind.outlined or any(h.kind.like(boxed(h.geometry), False))
 
 
 def _dip_for_induction(free: Fit) -> Geometry:

@@ -23,6 +23,7 @@ from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 CALIBRATION = 1.5  # on formal errors, since the noise model is learned from a misfit that the fit has made small
 WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their standard deviation
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
+UNEXPLAINED = 0.5  # of the depth, over the clarity: for a body too ragged to have a noise model
 NOTED = 0.05  # of the depth: a source of error this large is named
 PRESSED = 0.15  # of the depth: a top that would rise this far above the ground is no outcrop, but a wrong height
 STOPPED = 0.25  # of the depth: the least sd of a fit that a bound has stopped
@@ -34,13 +35,9 @@ REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-
 def depth_sd(finding: Finding) -> float:
     """The honest error of the depth, in the plane's metres."""
     f = finding
-    return math.hypot(
-        CALIBRATION * f.depth_sd(),
-        f.rival_spread,
-        WEIGHTING * f.weighting_spread,
-        CALIBRATION * f.sway,
-        LEAST_SD * f.depth,
-    )
+    least = LEAST_SD if f.whitened else UNEXPLAINED / max(f.clarity, 1.0)
+    spreads = f.rival_spread, WEIGHTING * f.weighting_spread
+    return math.hypot(CALIBRATION * f.depth_sd(), CALIBRATION * f.sway, *spreads, least * f.depth)
 
 
 def describe(scene: Scene, member: Member) -> Source:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..fit.appraise import Finding, appraise, clarity, raggedness
-from ..fit.choose import Choices, best_of, choose, finish, race, score
+from ..fit.choose import Choices, best_of, choose, finish, race, score, typical
 from ..fit.families import Hypothesis
 from ..fit.marquardt import Fit, Problem, fit
 from ..fit.starts import Guess, boxed, from_estimate, radiating, widened
@@ -20,7 +20,8 @@ from .scene import Scene
 
 DRIFT = 3.0  # times its starting depth: a fit that sinks further has left its anomaly for the regional field
 REGROWTHS = 4  # times that a window may follow a body as it grows
-WHITEN_ABOVE = 1.5  # clarity: below it the misfit is as much body as noise, and teaches the filter nothing true
+WHITEN_ABOVE = 2.2  # clarity: below it the misfit is as much body as noise, and teaches the filter nothing true
+BELIEVED = 3.5  # clarity at which the misfit is as small as the difference that a base makes to a sheet
 KEEP = 0.7  # of its clarity, that a body must keep when whitened,
 CLEAN = 6.0  # unless it still has this much
 COMPACT = 8.0  # clarity of a first fit, from which the anomaly is not just the end of something long
@@ -114,7 +115,7 @@ def outlined(scene: Scene, box: Fit, choices: Choices, back: Sequence[Solid] = (
     if first.chi2 > goal:
         return box
     best = _follow(scene, first, choices, DRIFT * h.geometry.reach, OUTLINED[1], back)
-    if best is None or clarity(best) < OUTLINED[1]:
+    if best is None or clarity(best) < OUTLINED[1] or not typical(best.hypothesis):
         return box
     return best if score(best) < score(fit(best.problem, [h], rival=score(best))) else box
 
@@ -147,10 +148,22 @@ def identify(
     ):
         rivals = None
     gentle, h = first.problem, first.hypothesis
-    whitened = scene.problem([h.geometry if h.kind.outlined else start.geometry], back, first.solids)
-    if whitened is not None and clarity(first) > WHITEN_ABOVE:
-        least = min(KEEP * clarity(first), CLEAN)
-        fits = choose(whitened, choices.beside(h), h, scene.poll, rivals)
-        if clarity(fits[0]) > least:
+    choices, whitened = choices.beside(h), None
+    if clarity(first) > WHITEN_ABOVE:
+        whitened = scene.problem([h.geometry if h.kind.outlined else start.geometry], back, first.solids)
+    if whitened is not None:
+        fits = _ranked(scene, whitened, choices, h, rivals)
+        if clarity(fits[0]) > min(KEEP * clarity(first), CLEAN):
             return replace(appraise(fits, gentle), whitened=True)
-    return appraise(choose(gentle, choices.beside(h), h, scene.poll, rivals), whitened)
+    return appraise(_ranked(scene, gentle, choices, h, rivals), whitened)
+
+
+def _ranked(
+    scene: Scene, problem: Problem, choices: Choices, known: Hypothesis, rivals: Sequence[Guess] | None
+) -> list[Fit]:
+    """`choose`, but a rod must be clear to be believed: a ragged sheet would pass for one."""
+    fits = choose(problem, choices, known, scene.poll, rivals)
+    commoner = KINDS[fits[0].hypothesis.shape].doubted_for
+    if commoner is None or commoner not in choices.shapes or clarity(fits[0]) > BELIEVED:
+        return fits
+    return choose(problem, replace(choices, shapes=(commoner,)), fits[0].hypothesis, scene.poll) + fits

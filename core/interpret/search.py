@@ -11,12 +11,13 @@ from ..fit.appraise import appraise
 from ..progress import part
 from ..shapes.geometry import Geometry
 from ..wavelets.maxima2d import Maximum
-from .candidates import candidate, detect, promising, stands_out, start_from, worth_a_look
+from .candidates import candidate, detect, prominent, promising, stands_out, start_from, worth_a_look
 from .explore import explore
 from .scene import Member, Scene
 from .settle import ISOLATED, SIGNIFICANT, is_grain, join_twins, reconcile, settle, split, stands
 
 ROUNDS = 6  # each finds what the bodies of the last were hiding; two or three usually find everything
+CLUTTERED_ROUNDS = 2  # on cluttered ground later ones find only what poor fits have left
 HOPELESS = 0.9  # clarity at the first fit, from which no body was seen to recover
 UNREMARKABLE = (2.0, 2.5)  # the same, and the least at the end, for an anomaly that is one of many in clutter
 PATIENCE = 3.0  # fits that may come to nothing before the ground counts as cluttered,
@@ -28,22 +29,25 @@ REVIVED = 1.3  # a maximum that has grown this much since it was tried is a new 
 def search(scene: Scene, largest: float, wanted: Callable[[Maximum], bool], report: Callable[[float], None]) -> None:
     """Fill a scene with the bodies behind the `wanted` maxima, up to the scale `largest` in cells."""
     attempts = _Attempts(scene)
+    rounds, last = part(report, 0, 0.9), part(report, 0.9, 1)
     for number in range(ROUNDS):
-        stage = part(report, 1 - 0.35**number, 1 - 0.35 ** (number + 1))
-        maxima = [maximum for maximum in detect(scene, largest) if wanted(maximum)]
+        stage = part(rounds, 1 - 0.4**number, 1 - 0.4 ** (number + 1))
+        maxima = [m for m in detect(scene, largest) if wanted(m) and prominent(m)]
         added, before = 0, scene.residual.copy()
         for done, maximum in enumerate(maxima):
             stage(0.6 * math.sqrt(done / len(maxima)))  # the strongest come first, and take the longest
-            added += worth_a_look(scene, maximum, before) and attempts.attempt(maximum)
+            added += attempts.attempt(maximum, before)
         if not added:
             break
         join_twins(scene)
         settle(scene, part(stage, 0.6, 1))
-    for _ in range(2):
-        settle(scene, lambda _: scene.poll())
+        if attempts.cluttered and number + 1 >= CLUTTERED_ROUNDS:
+            break
+    settle(scene, part(last, 0, 0.6))
+    settle(scene, part(last, 0.6, 0.9))
     for member in scene.members:  # the last merges have yet to be given a shape
         member.settled = member.refits > 0
-    settle(scene, lambda _: scene.poll(), prune=False)
+    settle(scene, part(last, 0.9, 1), prune=False)
 
 
 class _Attempts:
@@ -74,11 +78,13 @@ class _Attempts:
             for g, scale in self.failed
         )
 
-    def attempt(self, maximum: Maximum) -> bool:
+    def attempt(self, maximum: Maximum, detected_in: np.ndarray) -> bool:
         """Try to explain one maximum by a new body. True if the scene has changed."""
         scene = self.scene
         scene.poll()
-        estimate = None if self._is_repeat(maximum) else candidate(scene, maximum)
+        if self._is_repeat(maximum) or not worth_a_look(scene, maximum, detected_in):
+            return False
+        estimate = candidate(scene, maximum)
         if estimate is None or (self.cluttered and not promising(maximum, estimate)):
             return False
         self.tried = np.vstack([self.tried, (maximum.column, maximum.row, maximum.scale, maximum.modulus)])
@@ -93,6 +99,8 @@ class _Attempts:
             return False
         if finding.clarity < ISOLATED and finding.score > 1.5 * SIGNIFICANT and split(scene, rough, choices):
             return True
+        if self.cluttered and finding.solid.kind.traced:  # a ragged line is better told by its trace
+            least = UNREMARKABLE[1]
         if stands(finding) and finding.clarity > least:
             member = Member(finding, choices, estimate.depth if estimate.depth > 0 else None)
             scene.swap([], [member])

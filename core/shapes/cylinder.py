@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from .box import Box
-from .dyke import elongated
+from .dyke import DYKE, elongated
 from .geometry import HEIGHT, LENGTH, STRIKE, WIDTH, Geometry
 from .shape import ENDLESS, SLENDER, Shape
 
@@ -29,4 +29,5 @@ CYLINDER = Shape(
     proportions=((LENGTH, WIDTH, SLENDER),),
     thin=(WIDTH, HEIGHT),
     traced=True,
+    doubted_for=DYKE.name,
 )

@@ -60,6 +60,7 @@ class Shape:
     spared: int = 0  # unknowns that the choice of shape does not charge for, as their prior mostly sets them
     long: bool = False  # whether a typical member is long; only a typical one is spared anything
     traced: bool = False  # it is drawn as a line, and may bend
+    doubted_for: str | None = None  # the commoner shape that it is taken for, unless its anomaly is clear
     named: Callable[[Geometry], str] | None = None  # unless held, it takes any proportions and its name from them
     plan: Callable[[Geometry], np.ndarray] = Geometry.rim  # the corners of a member of real size, seen from above
     fill: float = 1.0  # its share of the box around it, unless it has an outline

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -40,6 +41,28 @@ def stride_for(scale: float) -> int:
     return 2 ** max(int(math.log2(scale / FINEST) + 1e-9), 0)
 
 
+def modulus_at(values: np.ndarray, steps: np.ndarray, maximum: Maximum) -> float:
+    """The modulus of any grid at one maximum's place and scale, by a direct sum. It is rough near gaps and edges."""
+    stride = stride_for(maximum.scale)
+    rows, columns = (
+        np.clip(round(at) + np.arange(-HALF, HALF) * stride, 0, size - 1)
+        for at, size in zip((maximum.row, maximum.column), values.shape)
+    )
+    nodes = values[rows[:, None], columns].ravel()
+    gaps = nodes != nodes
+    nodes[gaps] = 0.0 if gaps.all() else nodes[~gaps].mean()
+    return float(np.linalg.norm(_stencils(round(maximum.scale / stride, 3), tuple(steps.round(2).flat)) @ nodes))
+
+
+@lru_cache(maxsize=16)
+def _stencils(scale: float, steps: tuple[float, ...]) -> np.ndarray:
+    """The three steerable wavelets on the nodes about (HALF, HALF), blind to a plane."""
+    impulse = Spectrum((_RADII == 0).astype(float), np.reshape(steps, (2, 2)), HALF)
+    stencils = np.reshape(impulse.steerable(WAVELET, scale), (3, -1)).astype(float)
+    plane = np.linalg.qr(np.vstack([np.ones(_RADII.size), np.indices(_RADII.shape).reshape(2, -1)]).T)[0]
+    return stencils - stencils @ plane @ plane.T
+
+
 def surroundings(modulus: np.ndarray, scale: float) -> tuple[float, float]:
     """The `typical` and `highest` modulus about node (HALF, HALF), for a scale in nodes. Gaps are NaN."""
     valid = modulus == modulus
@@ -58,7 +81,7 @@ def find_maxima(
     """
     scales = SMALLEST * np.sqrt(2) ** np.arange(max(int(2 * math.log2(largest / SMALLEST) + 1e-9), 0) + 1)
     level, stride = fill_gaps(remove_plane(values)), 0
-    valid = (values == values).astype(float)
+    valid = ndimage.binary_fill_holes(values == values).astype(float)  # a clipped peak is a gap, and still a maximum
     found = []
     for done, scale in enumerate(scales):
         part(progress)(done / len(scales))
