@@ -11,7 +11,7 @@ import numpy as np
 from ..shapes.geometry import DEPTH, HEIGHT, LONG, Geometry
 from ..shapes.shape import TALL
 from ..shapes.solid import Solid
-from .choose import CONTENDER, LENIENT, PENALTY, score
+from .choose import CONTENDER, LENIENT, PENALTY, direction_sd, score
 from .departures import departures
 from .families import Hypothesis
 from .marquardt import Fit, Problem, fit
@@ -82,7 +82,7 @@ def appraise(fits: list[Fit], other: Problem | None = None) -> Finding:
         _coverage(g, window, reach),
         covariance,
         math.sqrt(max(m @ spread @ m, 0.0)) / (m @ m + 1e-100),
-        math.inf if free is None else _direction_sd(free),
+        math.inf if free is None else math.degrees(direction_sd(free)),
         at_marker=_at_marker(best),
         rise=best.rise(),
     )
@@ -185,9 +185,3 @@ def _same_point(rival: Geometry, anchor: float, chosen: Geometry) -> float:
     if anchor:
         return rival.top + min(rival.height, TALL * rival.top) / 2
     return rival.top if rival.height else rival.top - min(chosen.height, rival.top) / 2
-
-
-def _direction_sd(free: Fit) -> float:
-    m, spread = free.solids[0].magnetization, free.covariances()[1]
-    size = m @ m + 1e-100
-    return math.degrees(math.sqrt(max(np.trace(spread) - m @ spread @ m / size, 0.0) / size))

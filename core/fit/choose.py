@@ -20,9 +20,11 @@ from .starts import Guess, boxed, variants
 PENALTY = 6.0  # χ² for each unknown: Schwarz's ln n, for the few hundred points that a body's anomaly covers
 LENIENT = 1.5  # while searching: a box can still be simplified later, but a sphere has lost the outline
 REVERSED = 6.0  # χ² against an induced body that is less magnetic than its host, which is the rarer case
-CONTENDER = 25.0  # χ² behind the best, within which a shape is fitted to the end and counts as a rival
+CONTENDER = 25.0  # χ² behind the best, within which a shape is not given up, and counts as a rival
 HEATS = (2, 4, 10)  # steps for every start, for the finalists and for the winner
 FINALISTS = 3
+RIVAL_STEPS = 15  # for each shape; only the winner is fitted to the end
+REMANENT = 8.0  # sd between a free magnetization and the main field, from which no induced fit comes near
 OUTRUN = 2.0  # a start with this many times the best cost does not go on
 WIDEST = 12.0  # depths: the sides of a wider box no longer feel each other, and each is a contact of its own
 
@@ -107,26 +109,29 @@ def choose(
     def attempt(hypothesis: Hypothesis) -> None:
         poll()
         rival = min((f.cost for f in fits.values()), default=math.inf) + CONTENDER
-        result = fit(problem, [hypothesis], rival=rival)
+        result = fit(problem, [hypothesis], steps=RIVAL_STEPS, rival=rival)
         key = hypothesis.family, hypothesis.direction is None
         if key not in fits or score(result) < score(fits[key]):
             fits[key] = result
 
     kept = known.family in choices.shapes and (choices.limited or typical(known))
-    own = [(known.family, known.geometry)] if kept else []
-    simple = [name for name in choices.shapes if not KINDS[name].outlined]  # an outline has to be grown first
-    others = variants(known.geometry, simple or choices.shapes * (not own), choices.limited)
-    others = others if rivals is None or not kept else iter(rivals)
-    for guess in [*own, *(guess for guess in others if guess not in own)]:
-        attempt(choices.hypothesis(*guess))
+    if kept:
+        attempt(choices.hypothesis(known.family, known.geometry))
+    if rivals is None or not kept:
+        simple = [name for name in choices.shapes if not KINDS[name].outlined]  # an outline has to be grown first
+        rivals = list(variants(known.geometry, simple or choices.shapes * (not kept), choices.limited))
+    for family, geometry in rivals:
+        if kept and family == known.family and (geometry == known.geometry or not known.kind.dips):
+            continue
+        if not (KINDS[family].dips and fits and min(fits.values(), key=score).hypothesis.kind.point):
+            attempt(choices.hypothesis(family, geometry))  # what looks like a point shows no dip
     if choices.magnetization == "auto" and choices.direction is None:
         least = min(f.cost for f in fits.values())
-        for free in sorted(fits.values(), key=score):
-            if free.cost < least + CONTENDER:
-                attempt(replace(free.hypothesis, direction=choices.field))
-                if free.hypothesis.kind.dips:  # dip and direction trade off, so the free dip may be far out
-                    turned = _dip_for_induction(free)
-                    attempt(replace(free.hypothesis, direction=choices.field, geometry=turned))
+        for free in sorted((f for f in fits.values() if f.cost < least + CONTENDER), key=score):
+            for geometry in _if_induced(free):
+                attempt(replace(free.hypothesis, direction=choices.field, geometry=geometry))
+    key = min(fits, key=lambda key: score(fits[key]))
+    fits[key] = fits[key].finished()
     # A dyke taken as upright would claim a dip that was never measured.
     dipping = {h.family for h in (f.hypothesis for f in fits.values()) if h.kind.dips and h.shape == h.family}
     return sorted((f for key, f in fits.items() if key[0] in dipping or f.hypothesis.shape not in dipping), key=score)
@@ -137,9 +142,22 @@ def typical(h: Hypothesis) -> bool:
     return not h.kind.outlined or any(h.kind.like(boxed(h.geometry), False))
 
 
-def _dip_for_induction(free: Fit) -> Geometry:
-    """A long sheet's anomaly is unchanged when its dip and its magnetization turn together about the strike."""
-    g, axes = free.hypothesis.geometry, free.hypothesis.geometry.axes()
-    m, f = axes @ free.solids[0].magnetization, axes @ free.hypothesis.field
+def direction_sd(free: Fit) -> float:
+    """Of a free magnetization, in radians."""
+    m, spread = free.solids[0].magnetization, free.covariances()[1]
+    size = m @ m + 1e-100
+    return math.sqrt(max(np.trace(spread) - m @ spread @ m / size, 0.0) / size)
+
+
+def _if_induced(free: Fit) -> list[Geometry]:
+    """Where to start a body that was fitted with a free magnetization, were it induced; nowhere, if it cannot be."""
+    h, m = free.hypothesis, free.solids[0].magnetization
+    g, axes = h.geometry, h.geometry.axes()
+    if not (h.kind.dips and g.length > 2 * g.width):
+        across = math.sqrt(max(1 - (m @ h.field) ** 2 / (m @ m + 1e-100), 0.0))
+        return [g] if g.long or across < REMANENT * direction_sd(free) + 0.1 else []
+    # A long sheet's anomaly is unchanged when its dip and its magnetization turn together about the strike.
+    m, f = axes @ m, axes @ h.field
     dip = math.atan2(1, g.cot) + math.atan2(f[2], f[1]) - math.atan2(m[2], m[1])
-    return g._replace(cot=float(np.clip(math.tan(math.pi / 2 - dip), -2.5, 2.5)))
+    turned = g._replace(cot=float(np.clip(math.tan(math.pi / 2 - dip), -2.5, 2.5)))
+    return [turned, g] if abs(turned.cot - g.cot) > 0.2 else [turned]

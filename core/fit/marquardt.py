@@ -20,6 +20,7 @@ from .noise import Weighting
 from .window import Window
 
 RIDGE = 1e-5  # on a free magnetization, whose part along a body that leaves the grid has no anomaly at all
+CLOSE = 0.5  # χ²: near enough to its minimum for a fit to be compared with a rival
 DIP_STEP = 1e-5  # finite difference in cot(dip)
 
 
@@ -198,12 +199,18 @@ class Fit:
         amounts = (np.linalg.inv(self._normal) + follow @ spread @ follow.T)[span, span]
         return slopes @ spread[own, own] @ slopes.T, frame.T @ amounts @ frame
 
+    def finished(self) -> Fit:
+        """The fit taken to its minimum, whatever its rivals."""
+        self._rival = math.inf
+        return descend(self, STEPS if any(own.size for own in self.p) else 0)
+
     def moved(self, damping: float) -> tuple[Fit, float]:
         """One damped step, and the gain that it promised."""
         curvature, downhill, _ = self._linearized
         low, high = (np.concatenate([getattr(chart, side) for chart in self.charts]) for side in ("low", "high"))
         p, promised = damped_step(curvature, downhill, np.concatenate(self.p), low, high, damping)
-        if futile(self.cost, promised, damping, math.inf if self._first else self._rival):  # a guess may promise little
+        rival = math.inf if self._first else self._rival  # a first guess may promise little, and yet go far
+        if futile(self.cost, promised, damping, rival) or (rival < math.inf and promised < CLOSE and damping < 1):
             return self, 0.0
         moved = [chart.confine(p[span]) for chart, span in zip(self.charts, self._own)]
         return Fit(self.problem, [body.hypothesis for body in self._bodies], self.charts, moved, self._rival), promised

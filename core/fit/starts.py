@@ -50,8 +50,6 @@ def boxed(g: Geometry) -> Geometry:
 
 def variants(g: Geometry, shapes: Sequence[str], forced: bool = False) -> Iterator[Guess]:
     """The nearest members of those of these shapes that could pass for a body; if `forced`, of them all."""
-    if not g.length and widened(g)[0] in shapes:
-        yield widened(g)
     # General boxes come first, as the best fit so far lets the others be given up early.
     for name in sorted(shapes, key=lambda name: name != BLOCK.name):
         yield from ((name, member) for member in KINDS[name].like(boxed(g), forced))

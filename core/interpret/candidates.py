@@ -13,8 +13,9 @@ from .scene import FLOOR, Scene
 
 STALE = 0.6  # of a maximum's modulus: with less left, a body found since has explained it
 PROMINENT = 2.8  # times the median modulus around it: less is the texture of the ground, not an anomaly
-PLAIN = 4.5  # below this many times, few fits on real ground are better than poor,
-HOMOGENEOUS = 0.4  # unless homogeneity fixes the depth to this share of it
+PLAIN = 4.0  # on cluttered ground: below this many times, hardly any fit is better than poor
+GRIDDER = 2.1  # cells: the scale of half a usual line spacing
+HOMOGENEOUS = 0.4  # of the depth: the largest error that the coefficients of a single source give it
 OUTSTANDING = 7.0  # from this many times, an anomaly catches the eye
 DOMINANT = 0.75  # of the largest modulus around it: beside something stronger and unexplained, no fit is sound
 SLACK = 0.85  # on these thresholds in a first screening, whose modulus is not quite that of a patch
@@ -29,9 +30,9 @@ def detect(scene: Scene, largest: float) -> list[Maximum]:
     return find_maxima(scene.residual, _steps(scene), largest, floor, lambda _: scene.poll())
 
 
-def prominent(maximum: Maximum) -> bool:
+def prominent(maximum: Maximum, cluttered: bool = False) -> bool:
     """Whether a maximum may be more than the texture of the ground."""
-    return maximum.modulus > SLACK * PROMINENT * maximum.typical
+    return maximum.modulus > (PLAIN if cluttered else SLACK * PROMINENT) * maximum.typical
 
 
 def stands_out(maximum: Maximum) -> bool:
@@ -40,8 +41,8 @@ def stands_out(maximum: Maximum) -> bool:
 
 
 def promising(maximum: Maximum, estimate: Estimate) -> bool:
-    """Whether a fit may come to anything: the anomaly is plain, or its coefficients are those of one source."""
-    return maximum.modulus > PLAIN * maximum.typical or estimate.depth_sd < HOMOGENEOUS * estimate.depth
+    """False for the finest anomalies, most of which were made in gridding, unless they are those of one source."""
+    return maximum.scale > GRIDDER or estimate.depth_sd < HOMOGENEOUS * estimate.depth
 
 
 def worth_a_look(scene: Scene, maximum: Maximum, detected_in: np.ndarray) -> bool:
@@ -65,7 +66,7 @@ def candidate(scene: Scene, maximum: Maximum) -> Estimate | None:
     shadow = SHADOW if stands_out(maximum) else DEEP_SHADOW
     if maximum.modulus < shadow * modulus_at(scene.model, _steps(scene), maximum):
         return None
-    patch = Patch(scene.residual, scene.mesh, maximum.column, maximum.row, maximum.scale)
+    patch = Patch(scene.residual, scene.mesh, maximum.column, maximum.row, maximum.scale, quick=True)
     if not patch.valid.any():
         return None
     modulus = patch.modulus()

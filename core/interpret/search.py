@@ -18,7 +18,7 @@ from .settle import ISOLATED, SIGNIFICANT, is_grain, join_twins, reconcile, sett
 
 ROUNDS = 6  # each finds what the bodies of the last were hiding; two or three usually find everything
 CLUTTERED_ROUNDS = 2  # on cluttered ground later ones find only what poor fits have left
-HOPELESS = 0.9  # clarity at the first fit, from which no body was seen to recover
+HOPELESS = 1.1  # clarity at the first fit, from which no body was seen to recover
 UNREMARKABLE = (2.0, 2.5)  # the same, and the least at the end, for an anomaly that is one of many in clutter
 PATIENCE = 3.0  # fits that may come to nothing before the ground counts as cluttered,
 WORTH = 0.5  # and the number more that each clear one earns
@@ -82,7 +82,11 @@ class _Attempts:
         """Try to explain one maximum by a new body. True if the scene has changed."""
         scene = self.scene
         scene.poll()
-        if self._is_repeat(maximum) or not worth_a_look(scene, maximum, detected_in):
+        if (
+            not prominent(maximum, self.cluttered)
+            or self._is_repeat(maximum)
+            or not worth_a_look(scene, maximum, detected_in)
+        ):
             return False
         estimate = candidate(scene, maximum)
         if estimate is None or (self.cluttered and not promising(maximum, estimate)):

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..survey.mesh import Mesh
 from ..survey.resample import block_mean, cut
@@ -24,6 +24,7 @@ from ..wavelets.prepare import fill_gaps, remove_plane
 from ..wavelets.spectrum2d import Spectrum
 
 PADDING = 12  # nodes, which makes the FFT 64 × 64
+CLEAR = 1.2  # scales from the centre, beyond which a rough fill of the gaps will do for a first guess
 ALONG = 1e-3  # damping on position: along the strike of a long body, homogeneity says nothing
 
 
@@ -46,6 +47,7 @@ class Patch:
     """The ground around one place, on the lattice that suits one scale (in cells).
 
     `plus(east, north)` is an anomaly to add to it: that of a body which `values` has been stripped of.
+    A `quick` patch fills distant gaps roughly.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class Patch:
         row: float,
         scale: float,
         plus: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+        quick: bool = False,
     ) -> None:
         stride = stride_for(scale)
         first = [round(at - (stride - 1) / 2) - HALF * stride for at in (row, column)]
@@ -66,7 +69,9 @@ class Patch:
         self.valid = means == means
         self.spacing = self.mesh.cell
         self.scale = scale / stride
-        self.values = fill_gaps(remove_plane(means))
+        clear = min(math.ceil(CLEAR * self.scale), HALF)
+        afar = quick and self.valid[HALF - clear : HALF + clear, HALF - clear : HALF + clear].all()
+        self.values = (_fill_roughly if afar else fill_gaps)(remove_plane(means))
         if plus is not None:
             self.values = self.values + plus(*self.mesh.lattice())
         self.spectrum = Spectrum(self.values, self.mesh.steps() / self.spacing, PADDING)
@@ -118,3 +123,11 @@ class Patch:
             float(np.abs(self.values[near]).max()),
             inverse[2, 3] / inverse[3, 3] * self.spacing,
         )
+
+
+def _fill_roughly(values: np.ndarray) -> np.ndarray:
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return values
+    nearest = values[tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
+    return np.where(gaps, ndimage.uniform_filter(nearest, 5, mode="nearest"), values)

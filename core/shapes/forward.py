@@ -20,14 +20,17 @@ from ..survey.mesh import Mesh
 from ..survey.resample import AFTER, BEFORE, lagrange_weights, upsample
 from ..survey.terrain import Terrain
 from .body import Body
+from .geometry import Geometry
 from .solid import Solid, Survey
 
 RATIO = 4  # between the spacings of two lattices
 NEAR = 7  # spacings from a body, beyond which six-point interpolation is good to a thousandth of the local field
 COARSEST = 2000  # nodes: below this, one more lattice costs more in calls than it saves
 LIFT = 1e-3  # of a body's depth: the finite difference for its vertical gradient
+REMEMBERED = 1 << 18  # cells, as in a tile: on a larger mesh the fields of the last bodies would take too much memory
 WEIGHTS = lagrange_weights(np.arange(RATIO) / RATIO)
 
+Vector = tuple[float, ...]
 Span = tuple[range, range]  # rows and columns of nodes, in units of their lattice's spacing
 
 
@@ -68,21 +71,46 @@ def render(solids: Sequence[Solid], survey: Survey, progress: Progress = None) -
     """The summed anomaly of solids at each cell of the survey's mesh."""
     report, lattices = part(progress), _lattices(survey)
     sums = [np.zeros((lattice.layers, *lattice.nodes.shape[1:])) for lattice in lattices]
-    longest = float(np.linalg.norm(survey.mesh.steps(), axis=0).max())
+    # A search takes a body out, and later puts it back.
+    patches = _remembered if math.prod(survey.mesh.shape) <= REMEMBERED else _patches
     for done, solid in enumerate(solids):
         report(done / len(solids))
-        sums[-1] += lattices[-1].exact(solid, lattices[-1].span)
-        for level in range(len(lattices) - 2, -1, -1):
-            fine, coarse = lattices[level : level + 2]
-            near = _near(solid, survey.mesh, fine.span, RATIO**level, NEAR * RATIO ** (level + 1) * longest)
-            if near is None:
-                break
-            sums[level][fine.cut(near)] += fine.exact(solid, near) - fine.refine(
-                coarse.exact(solid, _support(near)), near
-            )
+        sign = math.copysign(1, solid.magnetization.sum())
+        vectors = tuple(sign * solid.magnetization), tuple(solid.field)
+        for level, cut, patch in patches(survey, solid.shape, solid.geometry, *vectors, solid.level):
+            sums[level][cut] += sign * patch
     for level in range(len(lattices) - 2, -1, -1):
         sums[level] += lattices[level].refine(sums[level + 1], lattices[level].span)
     return sums[0][0]
+
+
+def _patches(
+    survey: Survey, shape: str, g: Geometry, magnetization: Vector, field: Vector, height: float
+) -> list[tuple[int, tuple[slice, ...], np.ndarray]]:
+    """What one solid adds to each lattice, and where."""
+    solid, lattices = Solid(shape, g, np.array(magnetization), np.array(field), height), _lattices(survey)
+    longest = float(np.linalg.norm(survey.mesh.steps(), axis=0).max())
+    span = lattices[-1].span
+    exact = lattices[-1].exact(solid, span)
+    patches = [(len(lattices) - 1, lattices[-1].cut(span), exact)]
+    for level in range(len(lattices) - 2, -1, -1):
+        fine, coarse = lattices[level : level + 2]
+        near = _near(solid, survey.mesh, fine.span, RATIO**level, NEAR * RATIO ** (level + 1) * longest)
+        if near is None:
+            break
+        support = _support(near)
+        known = all(n.start >= s.start and n.stop <= s.stop for n, s in zip(support, span))
+        rough = fine.refine(exact[_cut(support, span)] if known else coarse.exact(solid, support), near)
+        span, exact = near, fine.exact(solid, near)
+        patches.append((level, fine.cut(near), exact - rough))
+    return patches
+
+
+_remembered = lru_cache(maxsize=48)(_patches)
+
+
+def _cut(span: Span, within: Span) -> tuple[slice, ...]:
+    return slice(None), *(slice(n.start - s.start, n.stop - s.start) for n, s in zip(span, within))
 
 
 class _Lattice:
@@ -98,7 +126,7 @@ class _Lattice:
             self.relief = self.up - _refine(coarser.up, span)
 
     def cut(self, span: Span) -> tuple[slice, ...]:
-        return slice(None), *(slice(n.start - s.start, n.stop - s.start) for n, s in zip(span, self.span))
+        return _cut(span, self.span)
 
     def exact(self, solid: Solid, span: Span) -> np.ndarray:
         cut = self.cut(span)
