@@ -21,6 +21,7 @@ from .window import LEAST_EXTENT, Window
 NEAR = 1.5  # depths around the outline, where a body's anomaly is its own
 NEGLIGIBLE = 1e-4  # weight of a rival: even one a whole depth away would add just 1 % to the sd
 OUT = 4 * CONTENDER  # χ² behind the best, from which no refit of the neighbours brings a shape back
+THICKER = 2.0  # on the error of a box that rivals a flat body: its base may lie far lower, but hardly higher
 TEMPER = 4.0  # χ² is divided by this to weigh rival shapes, as the noise model is only an estimate
 
 
@@ -170,7 +171,8 @@ def _apart(rival: Fit, finding: Finding) -> float:
     gap = _same_point(g, anchor, finding.geometry) - finding.depth
     if rival.hypothesis.shape == finding.solid.shape:
         return gap
-    return math.hypot(gap, _sd_at(rival.covariances()[0], anchor * (g.height < TALL * g.top)))
+    skew = THICKER if anchor and finding.geometry.height and not finding.solid.kind.traced else 1.0
+    return math.hypot(gap, skew * _sd_at(rival.covariances()[0], anchor * (g.height < TALL * g.top)))
 
 
 def _sd_at(covariance: np.ndarray, anchor: float) -> float:

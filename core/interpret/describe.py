@@ -21,6 +21,7 @@ from .measure import Measures, measure
 from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 
 CALIBRATION = 1.5  # on formal errors, since the noise model is learned from a misfit that the fit has made small
+SWAY = 1.3  # on the effect of leaning walls, which a first-order estimate underrates
 WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their standard deviation
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
 UNEXPLAINED = 0.5  # of the depth, over the clarity: for a body too ragged to have a noise model
@@ -37,7 +38,7 @@ def depth_sd(finding: Finding) -> float:
     f = finding
     least = LEAST_SD if f.whitened else UNEXPLAINED / max(f.clarity, 1.0)
     spreads = f.rival_spread, WEIGHTING * f.weighting_spread
-    return math.hypot(CALIBRATION * f.depth_sd(), CALIBRATION * f.sway, *spreads, least * f.depth)
+    return math.hypot(CALIBRATION * f.depth_sd(), SWAY * f.sway, *spreads, least * f.depth)
 
 
 def describe(scene: Scene, member: Member) -> Source:

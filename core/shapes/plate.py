@@ -32,4 +32,5 @@ PLATE = Shape(
     typical={LENGTH: (3.0, 1.2), WIDTH: (2.5, 1.0), HEIGHT: (0.2, 1.0)},
     proportions=((LENGTH, HEIGHT, SLENDER), (WIDTH, HEIGHT, SLENDER)),
     thin=(HEIGHT,),
+    spared=1,
 )
