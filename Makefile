@@ -2,7 +2,7 @@
 
 PYTHON := .venv/bin/python
 PEERS := .venv-bench/bin/python
-ONLY ?= transform1d transform2d block_field interpret basement dock_redraw readers memory scale gridding
+ONLY ?= transform1d transform2d block_field interpret interpret_lines basement dock_redraw readers memory scale gridding
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 CHROOT ?= /var/tmp/magwavelet-trixie
 LANGUAGE_CODE ?= vi
@@ -45,7 +45,7 @@ bench: peers ## measure speed and memory; ONLY picks scripts, GRID=file adds a r
 	@status=0; for name in $(ONLY); do \
 		python=$(PYTHON); set -- $(ARGS); \
 		case $$name in \
-			transform1d | block_field | gridding) python=$(PEERS) ;; \
+			transform1d | block_field | gridding | interpret_lines) python=$(PEERS) ;; \
 			basement) python=$(PEERS); set -- "$$@" --speed ;; \
 			interpret) set -- "$$@" $${GRID:+"--grid=$$GRID"} $${INCLINATION:+"--inclination=$$INCLINATION"} \
 				$${DECLINATION:+"--declination=$$DECLINATION"} $${SENSOR_HEIGHT:+"--sensor-height=$$SENSOR_HEIGHT"} ;; \
