@@ -16,6 +16,7 @@ import numpy as np
 from ..core import Grid, MainField, Mesh, Settings, interpret_grid, locate_sources
 from ..core.parallel.blas import one_thread
 from .euler import RECIPES, euler_errors
+from .intrusions import make_intrusions
 from .scenes import CELL, GROUNDS, geology, make_scene
 from .scoring import Hit, Score, score, total
 from .timing import print_machine, print_table
@@ -41,7 +42,7 @@ class Outcome:
 
 def run_scene(seed: int, ground: str) -> Outcome:
     with one_thread():
-        scene = make_scene(seed, ground)
+        scene = make_scene(seed, ground) if ground in GROUNDS else make_intrusions(seed)
         given = scene.grid, scene.main_field, Settings(sensor_height=scene.sensor_height)
         return Outcome(score(interpret_grid(*given), scene), score(locate_sources(*given), scene), euler_errors(scene))
 
@@ -136,7 +137,7 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, default=40, help="on each ground (default: 40)")
     parser.add_argument("--noise", type=int, default=20, help="grids of each kind of pure noise (default: 20)")
     parser.add_argument("--seed", type=int, default=1000, help="the first one (default: 1000); tune only on lower ones")
-    parser.add_argument("--grounds", nargs="+", choices=GROUNDS, default=GROUNDS)
+    parser.add_argument("--grounds", nargs="+", choices=(*GROUNDS, "lobed"), default=(*GROUNDS, "lobed"))
     parser.add_argument("--workers", type=int, default=2, help="processes (default: 2)")
     options = parser.parse_args()
     if min(options.scenes, options.workers) < 1 or min(options.noise, options.seed) < 0:

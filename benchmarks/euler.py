@@ -16,7 +16,7 @@ from ..core.wavelets.prepare import fill_gaps, pad, remove_plane
 from .scenes import Scene
 
 # The index of each kind, and how far down the body the point lies that it locates, as a share of the height.
-# A block and a plate have no true index: theirs are the ones that did best, in steps of a half, on seeds 100 to 107.
+# A block, plate or stock has no true index: theirs did best, in steps of a half, on seeds 100 to 107.
 INDICES = {
     "sphere": (3.0, 0.5),
     "ellipsoid": (3.0, 0.5),
@@ -25,10 +25,12 @@ INDICES = {
     "dyke": (1.0, 0.0),
     "block": (2.5, 0.5),
     "plate": (1.0, 0.0),
+    "stock": (1.0, 0.0),
 }
 LIFTS = (0.0, 0.5, 1.0, 2.0)  # cells of upward continuation
 WINDOWS = (0.75, 1.0, 1.5, 2.0)  # half-widths, in depths of the body's top below the continued field
 RECIPES = tuple(product(LIFTS, WINDOWS))  # all are run, and the benchmark reports the best for each ground
+RIM = 8  # windows on the rim of a stock, whose median depth is taken
 MARGIN = 32  # cells of padding
 
 
@@ -41,14 +43,16 @@ def euler_errors(scene: Scene) -> np.ndarray:
     for row, (lift, window) in zip(errors, RECIPES):
         for at, target in enumerate(scene.targets):
             body, (index, share), height = target.body, INDICES[target.kind], scene.sensor_height + lift * cell
-            reach = window * (body.top + height)
-            inside = (np.abs(east - body.east) <= reach) & (np.abs(north - body.north) <= reach)
-            if (inside & np.isfinite(values)).sum() >= inside.sum() / 2:  # else the filled values are all there is
-                inside &= np.isfinite(values)
-            euler = harmonica.EulerDeconvolution(structural_index=index)
-            euler.fit((east[inside], north[inside], np.full(inside.sum(), height)), tuple(fields[lift][:, inside]))
+            reach, depths = window * (body.top + height), []
+            for x, y in body.outline[:: len(body.outline) // RIM] if body.outline else [(0, 0)]:
+                inside = (np.abs(east - body.east - x) <= reach) & (np.abs(north - body.north - y) <= reach)
+                if (inside & np.isfinite(values)).sum() >= inside.sum() / 2:  # else the filled values are all there is
+                    inside &= np.isfinite(values)
+                euler = harmonica.EulerDeconvolution(structural_index=index)
+                euler.fit((east[inside], north[inside], np.full(inside.sum(), height)), tuple(fields[lift][:, inside]))
+                depths.append(-euler.location_[2])
             true = body.top + share * body.height
-            row[at] = abs(-euler.location_[2] - true) / (true + scene.sensor_height)
+            row[at] = abs(np.median(depths) - true) / (true + scene.sensor_height)
     return errors
 
 

@@ -24,7 +24,7 @@ class Hit:
     quality: str
     error: float
     sd: float
-    right_shape: bool | None  # None for an ellipsoid, which has no right name
+    right_shape: bool | None  # None for an ellipsoid or a lobed intrusion, which have no one right name
     direction: float | None  # degrees from a remanent body's true magnetization, where one is reported
 
 
@@ -79,5 +79,5 @@ def _hit(source: Source, target: Target, scene: Scene) -> Hit:
     if remanent and source.mag_inc is not None and source.mag_dec is not None:
         direction = angle_between(unit_vector(source.mag_inc, source.mag_dec), body.vector)
     below = true + scene.sensor_height
-    right_shape = None if ellipsoid else source.shape == target.kind
+    right_shape = None if ellipsoid or body.outline else source.shape == target.kind
     return Hit(source.quality, abs(reported - true) / below, source.depth_sd / below, right_shape, direction)

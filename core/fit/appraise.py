@@ -169,9 +169,12 @@ def _apart(rival: Fit, finding: Finding) -> float:
     """How far off a rival puts the reported point. Another shape adds its own error there, which may be large."""
     g, anchor = rival.hypothesis.geometry, finding.solid.kind.anchor
     gap = _same_point(g, anchor, finding.geometry) - finding.depth
-    if rival.hypothesis.shape == finding.solid.shape:
+    flat = anchor and finding.geometry.height and not finding.solid.kind.traced
+    if rival.hypothesis.family == finding.hypothesis.family or (
+        rival.hypothesis.shape == finding.solid.shape and not flat
+    ):
         return gap
-    skew = THICKER if anchor and finding.geometry.height and not finding.solid.kind.traced else 1.0
+    skew = THICKER if flat else 1.0
     return math.hypot(gap, skew * _sd_at(rival.covariances()[0], anchor * (g.height < TALL * g.top)))
 
 

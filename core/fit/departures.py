@@ -10,7 +10,7 @@ from .window import Window
 
 LEAN = 0.12  # the sd of the tangent by which a wide body's walls lean outward: most are within 15° of upright
 CHANGE = 0.3  # the sd of the share by which its lower part is more magnetic
-SHOULDER = 2.5  # depths below the top: what the walls do lower down is taken up by the base, and leaves the top alone
+SHOULDER = 4.0  # depths below the top: what the walls do lower down is taken up by the base, and leaves the top alone
 SLICES = 3  # in which the walls are moved; their effect fades smoothly with depth
 
 

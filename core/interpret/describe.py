@@ -26,8 +26,8 @@ WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
 UNEXPLAINED = 0.5  # of the depth, over the clarity: for a body too ragged to have a noise model
 NOTED = 0.05  # of the depth: a source of error this large is named
-PRESSED = 0.15  # of the depth: a top that would rise this far above the ground is no outcrop, but a wrong height
-STOPPED = 0.25  # of the depth: the least sd of a fit that a bound has stopped
+PRESSED = 3.0  # on the rise that the ground prevents, as its sd: the other sizes have given way, and hide most of it
+STOPPED = 0.25  # of the depth: the least sd of a fit that the cell size has stopped
 RESOLVED = 0.4  # a size or a magnetization is given when its sd is below this share of it
 RESOLVED_ANGLE = 15.0  # degrees, likewise for a strike, a dip or a direction
 REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-demagnetization is an unlikely cause
@@ -89,9 +89,9 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
         if ground < scene.finest:
             sd = max(sd, STOPPED * finding.depth)
             poor.append("too shallow for the cell size")
-        elif finding.rise > max(PRESSED * finding.depth, 2 * sd):
-            sd = max(sd, STOPPED * finding.depth)
-            poor.append("would rise above the ground: check the sensor height")
+        elif finding.rise > max(NOTED * finding.depth, 2 * sd):
+            sd = PRESSED * finding.rise
+            fair.append("would rise above the ground: check the sensor height")
         else:
             notes.append("crops out")
     if not poor and g.reach < scene.finest / SHALLOWEST:
