@@ -30,8 +30,7 @@ def refit_in_bulk(scene: Scene, member: Member) -> None:
     if h.direction is not None or h.holds.slots or g.long or g.extent < WIDE * g.reach:
         return
     broad = scene.broad_problem(before.solid)
-    first = broad and fit(broad, [h], steps=0)
-    if broad is None or first is None or raggedness(first) < RAGGED:
+    if broad is None or raggedness(first := fit(broad, [h], steps=0)) < RAGGED:
         return
     result = fit(broad, [replace(h, holds=replace(h.holds, slots={DEPTH: before.depth}, anchor=anchor))])
     solid = result.solids[0]

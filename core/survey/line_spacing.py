@@ -66,7 +66,7 @@ def estimate_lines(grid: Grid, progress: Progress = None) -> Lines | None:
         if filled == SAMPLES:
             break
     alike = [[b for b in found if abs(math.cos(math.radians(a.azimuth - b.azimuth))) > ASTRAY] for a in found]
-    most = sorted(max(alike, key=len, default=[]))
+    most = sorted(max(alike, key=lambda some: len(some))) if alike else []
     return most[len(most) // 2] if most and 2 * len(most) >= filled else None
 
 
