@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Callable
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..fit.section import Sections
 from ..shapes.solid import Geometry
@@ -31,7 +32,7 @@ STRAIGHT = 0.2  # half-widths, the rms distance from a straight line within whic
 CURLED = 1.7  # its length over its chord, from which it may run round an intrusion
 LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
-CLEAR_LONG = 2.5  # clarity from which a straight box is the better model of a straight line, as it has ends and a base
+CLEAR_LONG = 2.5  # clarity from which a long or wide body is the better model of its line or its rim
 WON = 0.55  # share of a trace's nodes that they must explain
 UPON = 1.5  # half-widths from a trace, within which a doubtful body is only a swelling of it
 BESIDE, WEAKER = 2.5, 0.3  # within so many half-widths, a body with less of its anomaly is within its misfit
@@ -57,9 +58,15 @@ def search_with_traces(
     tracer = Tracer(scene, tile.core)
     tracer.search(lambda fraction: report(TRACING * fraction))
     doubtful = [contested(t, scene.cell) for t in tracer.traces]
-    taken = tracer.field_of([t for t, doubt in zip(tracer.traces, doubtful) if not doubt])
+    certain = [t for t, doubt in zip(tracer.traces, doubtful) if not doubt]
+    taken, clear = tracer.field_of(certain), _clear_of(certain, scene)
     scene.subtract_field(taken)
-    search(scene, tile.largest_scale, wanted, lambda fraction: report(TRACING + (0.95 - TRACING) * fraction))
+    search(
+        scene,
+        tile.largest_scale,
+        lambda m: wanted(m) and clear(m),
+        lambda fraction: report(TRACING + (0.95 - TRACING) * fraction),
+    )
     if not tracer.traces:
         return [], list(scene.members)
     left, members = Ground(scene), [m for m in scene.members if not is_artefact(scene, m.finding)]
@@ -98,9 +105,33 @@ def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
     whole = trace.nodes["strength"] ** 2 / (1 - trace.nodes["misfits"].min(axis=1)).clip(0.05)
     explained = rest < whole * np.maximum(1 - trace.nodes["agreement"].clip(0) ** 2, CLEAN)
     clear = np.any(
-        [nodes & (m.finding.clarity > (CLEAR_LONG if m.geometry.long else ISOLATED)) for m, nodes in near], axis=0
+        [
+            nodes & (m.finding.clarity > (CLEAR_LONG if m.geometry.long or _wide(m.geometry) else ISOLATED))
+            for m, nodes in near
+        ],
+        axis=0,
     )
     return bool(np.average(explained | clear, weights=trace.nodes["strength"] + 1e-30) > WON)
+
+
+def _wide(g: Geometry) -> bool:
+    """Whether a body's edges are far enough apart to draw ridges of their own."""
+    return min(g.length, g.width) > 2 * g.reach
+
+
+def _clear_of(traces: Sequence[Trace], scene: Scene) -> Callable[[Maximum], bool]:
+    """A quick test that a maximum is more than the misfit of one of these traces."""
+    if not traces:
+        return lambda _: True
+    at, unit = np.concatenate([t.at for t in traces]), np.concatenate([t.unit(scene.cell) for t in traces]) / scene.cell
+    peak = np.concatenate([np.abs(t.nodes["peak"]) * (STRONGER if t.stripe else WEAKER) for t in traces])
+    tree = cKDTree(scene.mesh.index(at.real, at.imag).T)
+
+    def clear(m: Maximum) -> bool:
+        apart, i = tree.query((m.column, m.row))
+        return bool(apart > UPON * unit[i] or m.scale > UPON * unit[i] or m.modulus > peak[i] / 2)
+
+    return clear
 
 
 def _reaches(g: Geometry, trace: Trace, unit: np.ndarray, within: float = UPON) -> np.ndarray:
@@ -121,6 +152,8 @@ def part_of(member: Member, trace: Trace, cell: float) -> bool:
     near, peak = _reaches(g, trace, unit), np.abs(trace.nodes["peak"])
     if finding.amplitude < WEAKER * peak[beside].max():
         return True
+    if _wide(g) and finding.clarity > CLEAR_LONG:
+        return False  # the trace is its rim
     if g.long:
         return bool((near.sum() - 2 * UPON) * unit.mean() > ALONG * max(g.length, g.width))
     return bool(near.any()) and finding.clarity < ISOLATED and finding.amplitude < STRONGER * peak[near].max()

@@ -21,7 +21,7 @@ SMOOTH = 2.0  # nodes over which the depth is averaged
 ROUGH = 0.05  # of the depth: what one section's estimate errs by, however well it fits
 SHALLOWEST = 0.5  # cells
 PEAK_WITH_DEPTH = 1.3  # power: a deeper fit of one whitened section is a stronger one too
-STIFFNESS = 1.0  # of a trace's line, against the pull of a typical section
+BEADED = 3.0  # times the blur of gridding: the line is stiff over this length, or it would follow the beads
 CLEAR = 0.12  # of the depth: a section whose error is less than this pulls harder on the line
 
 
@@ -121,13 +121,15 @@ def settled(trace: Trace, cell: float, move: bool = True, held: np.ndarray | Non
     peak = nodes["peaks"] @ blend.shares * (nodes["depth"] / np.exp(blend.log)) ** PEAK_WITH_DEPTH
     nodes["peak"] = along(peak, blend.trust, SMOOTH / 2)
     if move:
-        nodes["at"] = _faired(nodes["at"] - 1j * trace.heading * (nodes["offsets"] @ blend.shares), blend.trust)
+        stiffness = 1 + (BEADED * nodes["blur"][1:-1] * (nodes.size - 1) / trace.distance[-1]) ** 4
+        nodes["at"] = _faired(
+            nodes["at"] - 1j * trace.heading * (nodes["offsets"] @ blend.shares), blend.trust, stiffness
+        )
     return replace(trace, nodes=nodes, index=blend.index, width=float(WIDTHS @ blend.shares))
 
 
-def _faired(points: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """A smooth line through points, by a penalty on its bending."""
+def _faired(points: np.ndarray, trust: np.ndarray, inner: np.ndarray) -> np.ndarray:
+    """A smooth line through points, by a penalty on its bending at each `inner` one."""
     weight, bands = 2 * trust / (median(trust) + CLEAR**-2), np.zeros((3, points.size))
-    inner = np.full(points.size - 2, STIFFNESS)
     bands[0, 2:], bands[1, 1:], bands[2] = inner, np.convolve(inner, [-2, -2]), np.convolve(inner, [1, 4, 1]) + weight
     return points[0] + linalg.solveh_banded(bands, weight * (points - points[0]), check_finite=False)

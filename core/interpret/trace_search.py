@@ -34,17 +34,20 @@ BENDING, SURE = 1.0, 0.95  # more is asked for each radian of turn, up to this: 
 BRIDGE_TURN = 0.6  # radians that a trace may turn where it is not seen
 WEAK_RUN = 5  # nodes in a row that do not agree, at which a trace is cut in two; more between long parts
 FADES = 0.3  # of the strength of the nodes just inside it: a weaker end node lies beyond the body
+ABSENT = 0.2  # of its median strength
 LEAST_NODES = 7  # that agree and are of like strength: a compact body gives four
 LEAST_LENGTH = 12.0  # cells
 LEAST_LINES = 3.5
 COVERED = 0.6  # of the middle of a section, that must have data
 OPEN = 2.0  # nodes: an end with no data this far ahead is no end of the body
 EVIDENCE = 5.0  # summed over the nodes; see `_evidence`
+PROOF = 7.0  # the same in the end, when its neighbours have been taken out
 ECHO = 2.5  # half-widths from a parallel trace, within which one that is `WEAKER` may be only its misfit
 WEAKER = 0.25
 STRIPE_ANGLE = math.radians(6)  # lines are flown, and their errors gridded, about this true to their direction
 STRAIGHT = 0.6  # cells, the rms by which a stripe wanders
 FLOWN_ANGLE, FLOWN_WANDER = math.radians(13), 0.4  # likewise along the flight lines, the latter in line spacings
+STAIR = 6.0  # line spacings: the longest step of such a staircase
 WHOLE = 0.7  # share of a trace, from which a straight run is all of it
 NO_DEPTH = 0.3  # cells below the ground: the gridder gives a level error about this much
 STRIPE_MISFIT = 0.04  # a level error is no potential field, so no buried body fits it better
@@ -99,7 +102,7 @@ class Tracer:
             if drop:
                 self.take([t.deeper(drop) for t in self.traces])
             self.measure()
-            self.traces = [t for t in self.traces if t.stripe or _evidence(t) > EVIDENCE]
+            self.traces = [part for t in self.traces for part in _present(t) if t.stripe or _evidence(part) > PROOF]
 
     def started(self, traces: Sequence[Trace], move: bool = True) -> list[Trace]:
         """Bare lines, given a depth by the simplest forms."""
@@ -226,6 +229,11 @@ class Tracer:
                 whole = run.stop - run.start > WHOLE * (number.size - 2 * GROWTH)
                 if length < LEAST_LENGTH / (1 + whole):
                     continue
+                if flown and lines and not whole:
+                    # A gridder draws an oblique dyke as a staircase, and a dyke may run along one line on its way.
+                    passing = min(run.start, number.size - run.stop) > LEAST_NODES
+                    if passing or length * self.cell < STAIR * lines.spacing:
+                        continue
                 shallow = median(nodes["depths"][run, self.forms[0]]) < self.clearance + NO_DEPTH * self.cell
                 if (trace.at[run] * np.exp(1j * axis)).real.std() > wander * (1 + shallow):
                     continue
@@ -262,6 +270,14 @@ def _trimmed(run: slice, good: np.ndarray, strength: np.ndarray) -> slice:
         else:
             break
     return slice(first, last)
+
+
+def _present(trace: Trace) -> list[Trace]:
+    """The parts of a trace between the gaps where it is absent, and not merely hidden by something else."""
+    strength, kept = trace.nodes["strength"], np.ones(trace.at.size, bool)
+    for run in runs((strength < ABSENT * median(strength)) & (trace.nodes["agreement"] < AGREES)):
+        kept[run] = run.stop - run.start < GROWTH
+    return [trace.cut(run) for run in runs(kept) if run.stop - run.start >= LEAST_NODES]
 
 
 def _evidence(trace: Trace) -> float:
