@@ -16,7 +16,7 @@ from ..core.wavelets.prepare import fill_gaps, pad, remove_plane
 from .scenes import Scene
 
 # The index of each kind, and how far down the body the point lies that it locates, as a share of the height.
-# A block, plate or stock has no true index: theirs did best, in steps of a half, on seeds 100 to 107.
+# A block, plate or stock has no true index: theirs did best, of 0.5, 1, 1.5 and so on, on seeds 100 to 107.
 INDICES = {
     "sphere": (3.0, 0.5),
     "ellipsoid": (3.0, 0.5),
@@ -25,7 +25,7 @@ INDICES = {
     "dyke": (1.0, 0.0),
     "block": (2.5, 0.5),
     "plate": (1.0, 0.0),
-    "stock": (1.0, 0.0),
+    "stock": (0.5, 0.0),
 }
 LIFTS = (0.0, 0.5, 1.0, 2.0)  # cells of upward continuation
 WINDOWS = (0.75, 1.0, 1.5, 2.0)  # half-widths, in depths of the body's top below the continued field

@@ -21,13 +21,14 @@ from .measure import Measures, measure
 from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 
 CALIBRATION = 1.5  # on formal errors, since the noise model is learned from a misfit that the fit has made small
-SWAY = 1.3  # on the effect of leaning walls, which a first-order estimate underrates
+SWAY = 1.6  # on the effect of leaning walls, which a first-order estimate underrates
 WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their standard deviation
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
 UNEXPLAINED = 0.5  # of the depth, over the clarity: for a body too ragged to have a noise model
 NOTED = 0.05  # of the depth: a source of error this large is named
 PRESSED = 3.0  # on the rise that the ground prevents, as its sd: the other sizes have given way, and hide most of it
-STOPPED = 0.25  # of the depth: the least sd of a fit that the cell size has stopped
+STOPPED = 0.25  # of the depth: the least sd of a fit that the cell size has stopped, or that its N contradicts
+POINTED = 1.5  # N below which an anomaly is not that of a point, whose N is 3
 RESOLVED = 0.4  # a size or a magnetization is given when its sd is below this share of it
 RESOLVED_ANGLE = 15.0  # degrees, likewise for a strike, a dip or a direction
 REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-demagnetization is an unlikely cause
@@ -96,6 +97,9 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
             notes.append("crops out")
     if not poor and g.reach < scene.finest / SHALLOWEST:
         fair.append("less than one cell below the sensor")
+    if finding.solid.kind.point and index is not None and index < POINTED:
+        sd = max(sd, STOPPED * finding.depth)
+        poor.append("N is too low for a sphere: the source may be wider and shallower")
     clarity = min(finding.clarity, finding.at_marker)
     quality, doubts = rate(sd / finding.depth, clarity, finding.coverage, index, at_best_fair=fair, poor=poor)
     notes += doubts + [f"a {finding.rival} fits about as well"] * bool(finding.rival)
