@@ -117,7 +117,7 @@ class _Prefill(QObject):
         project = self.context.project()
         layers = [layer for layer in project.layerTreeRoot().layerOrder() if not layer.customProperty(SHADES)]
         sources = algorithm.parameterDefinition("SOURCES")
-        if sources is not None and not sources.flags() & compat.OPTIONAL and not self._is_active("SOURCES"):
+        if sources is not None and not sources.flags() & compat.OPTIONAL and not self._meant_as_sources():
             self._choose("SOURCES", [layer for layer in layers if layer.customProperty(LOOK_PROPERTY) == "sources"])
         if "INPUT" not in self.wrappers:
             return
@@ -139,6 +139,12 @@ class _Prefill(QObject):
     def _choose(self, name: str, layers: list[QgsMapLayer]) -> None:
         if layers and layers[0] != self._layer(name):
             self._put(name, layers[0].id())
+
+    def _meant_as_sources(self) -> bool:
+        """The last result to be loaded is selected too, and it may be the contours."""
+        layer = self._layer("SOURCES")
+        look = None if layer is None else layer.customProperty(LOOK_PROPERTY)
+        return self._is_active("SOURCES") and (not look or look in ("sources", "traces", "footprints"))
 
     def _is_active(self, name: str) -> bool:
         return iface is not None and self._layer(name) is not None and iface.activeLayer() == self._layer(name)

@@ -15,6 +15,7 @@ from qgis.PyQt.QtWidgets import (
     QAction,
     QBoxLayout,
     QCheckBox,
+    QDockWidget,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -102,8 +103,20 @@ class ScalogramDock(QgsDockWidget):
         self._layers_changed()
         self._restore()
         if not iface.mainWindow().restoreDockWidget(self):
-            iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self)
-            iface.mainWindow().resizeDocks([self], [self._digits(NARROW)], Qt.Orientation.Horizontal)
+            self._dock_at_right(iface)
+
+    def _dock_at_right(self, iface: Any) -> None:
+        """As a tab of what is open there, such as the Results Viewer: below it, the section would have no room."""
+        window, right = iface.mainWindow(), Qt.DockWidgetArea.RightDockWidgetArea
+        docks = [dock for dock in window.findChildren(QDockWidget) if dock.isVisible() and not dock.isFloating()]
+        others = [dock for dock in docks if dock is not self and window.dockWidgetArea(dock) == right]
+        iface.addDockWidget(right, self)
+        if others:
+            window.tabifyDockWidget(others[0], self)
+            self.show()
+            self.raise_()
+        window.resizeDocks([self], [self._digits(NARROW)], Qt.Orientation.Horizontal)
+        window.resizeDocks([self], [window.height()], Qt.Orientation.Vertical)
 
     def unload(self) -> None:
         """Stop all work, without waiting for it, and leave nothing on the map."""

@@ -7,7 +7,15 @@ from itertools import count
 from pathlib import Path
 
 from qgis import utils
-from qgis.core import QgsAction, QgsLayerTreeGroup, QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import (
+    QgsAction,
+    QgsLayerTree,
+    QgsLayerTreeGroup,
+    QgsMapLayer,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 
 from ..i18n import tr
 from .styles import LOOK_PROPERTY, Look
@@ -65,6 +73,29 @@ class Group:
         if isinstance(grid, QgsRasterLayer) and not grid.customProperty(SHADES) and has_default_style(grid):
             style_survey(grid, self.band)
         return group
+
+
+def restack(layer: QgsMapLayer, look: Look) -> None:
+    """QGIS loads a layer just above the selected one, where it may part a grid from its shading, or hide sources."""
+    project = layer.project()
+    node = None if project is None else project.layerTreeRoot().findLayer(layer.id())
+    if node is None:
+        return
+    parent = node.parent()
+    others = [child.layer() if QgsLayerTree.isLayer(child) else None for child in parent.children()]
+    start = place = parent.children().index(node)
+    del others[start]
+    if place and others[place - 1] is not None and others[place - 1].customProperty(SHADES):
+        place -= 1
+    while place < len(others) and (below := others[place]) is not None and _belongs_above(below, look):
+        place += 1
+    if place != start:
+        parent.insertLayer(place + (place > start), layer).setExpanded(node.isExpanded())
+        parent.removeChildNode(node)
+
+
+def _belongs_above(layer: QgsMapLayer, look: Look) -> bool:
+    return isinstance(layer, QgsVectorLayer) and bool(layer.customProperty(LOOK_PROPERTY)) and _rank(layer) < look.value
 
 
 def _rank(layer: QgsMapLayer) -> int:

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ..i18n import tr
-from .grouping import Group
+from .grouping import Group, restack
 from .provenance import Run, layer_metadata
 from .styles import LOOK_PROPERTY, Look, apply_style
 
@@ -32,6 +32,8 @@ class _Dresser(QgsProcessingLayerPostProcessorInterface):
         self.look, self.run, self.group = look, run, group
 
     def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: object) -> None:
+        if self.group is None:
+            restack(layer, self.look)  # first, so that its shading is made in the right place
         dress(layer, self.look, self.run)
         if self.group is not None:
             self.group.take(layer, self.look)

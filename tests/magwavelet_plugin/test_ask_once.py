@@ -5,6 +5,8 @@ import pytest
 from magwavelet.core import Body, MainField, Mesh, forward_model
 from magwavelet.core.shapes.forward import field_at
 from magwavelet.magwavelet_plugin import memory
+from magwavelet.magwavelet_plugin.layers.grouping import restack
+from magwavelet.magwavelet_plugin.layers.styles import Look
 from magwavelet.magwavelet_plugin.layers.styles.survey import is_shading
 from qgis.core import (
     QgsProcessingContext,
@@ -155,3 +157,17 @@ def test_sources_from_readings_are_refitted_at_their_heights_and_not_drawn_twice
     load("fitbodies", INPUT=layers["survey"].id(), SOURCES=found)
     groups = QgsProject.instance().layerTreeRoot().children()[:2]
     assert [(group.name(), group.isVisible()) for group in groups] == [("survey", True), ("lines", False)]
+
+
+def test_a_new_layer_parts_no_grid_from_its_shading_and_hides_no_sources(layers):
+    locate(layers)
+    project, root = QgsProject.instance(), QgsProject.instance().layerTreeRoot()
+    grid, group = root.findLayer(layers["survey"].id()), root.children()[0]
+    for name, parent, index in (("tilt", root, root.children().index(grid)), ("basement", group, 0)):
+        layer = project.addMapLayer(QgsRasterLayer(layers["other"].source(), name), False)
+        parent.insertLayer(index, layer)
+        restack(layer, Look.BASEMENT)
+    names = [node.name() for node in root.findLayers()]
+    assert names[names.index("tilt") :][:3] == ["tilt", "survey: sun shading", "survey"]
+    assert group.children()[0].name() == "Sources"
+    assert group.children()[-1].name() == "basement"
