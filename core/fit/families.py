@@ -100,7 +100,7 @@ class Chart:
         for group in family.free:
             held = [holds.slots[slot] for slot in group if slot in holds.slots]
             for slot in group if len(group) > 1 else ():
-                values[slot] = held[0] if held else math.sqrt(g[group[0]] * g[group[1]])
+                values[slot] = held[0] if held else math.sqrt(g[:8][group[0]] * g[:8][group[1]])
             if held and len(group) > 1:
                 groups[family.free.index(group)] = ()
         for slot, value in holds.slots.items():

@@ -56,7 +56,7 @@ def settled_in(scene: Scene, known: Hypothesis, choices: Choices) -> Fit | None:
     """The fit of a body whose form is given, but whose depth may be far out."""
     h = _prepared(scene, known)
     problem = scene.problem([h.geometry], gentle=True)
-    return problem and _follow(scene, fit(problem, [h]), choices, math.inf)
+    return None if problem is None else _follow(scene, fit(problem, [h]), choices, math.inf)
 
 
 def _spoke(problem: Problem, choices: Choices, estimate: Estimate) -> Guess:

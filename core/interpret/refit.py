@@ -103,7 +103,7 @@ def _with_outline(start: Start, survey: Survey) -> Start:
     spread = np.linalg.eigh(np.cov(points.T))[1][:, ::-1] if len(points) > 2 else np.eye(2)
     length, width = np.ptp(points @ spread, axis=0)
     site = survey.site(start.east, start.north)
-    depth = start.held.get("depth", start.depth or (start.body and start.body.depth))
+    depth = start.held.get("depth", start.depth or (start.body.depth if start.body else None))
     depth = max(site.below_ground(width / 4), 0.0) if depth is None else depth
     plain = Body(STOCK.name, 0.0, 0.0, depth, 1.0, 1.0, 4 * site.below_sensor(depth) or 1.0)
     body = replace(
@@ -169,7 +169,7 @@ def _first_fit(scene: Scene, start: Start, number: int, guess: Solid | None) -> 
     choices = _choices(start, site, scene.settings)
     if guess is not None and guess.kind.outlined and guess.shape in choices.shapes:
         if start.hold_position:  # and so all of the outline
-            kept = {slot: float(guess.geometry[slot]) for slot in (LENGTH, WIDTH, STRIKE)}
+            kept = {slot: guess.geometry[:8][slot] for slot in (LENGTH, WIDTH, STRIKE)}
             choices = replace(choices, holds=replace(choices.holds, slots={**choices.holds.slots, **kept}))
         known = choices.hypothesis(guess.shape, guess.geometry if start.hold_position else loosened(guess.geometry))
         rough = settled_in(scene, known, choices)

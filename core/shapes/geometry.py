@@ -73,8 +73,8 @@ class Geometry(NamedTuple):
         if self.outline:
             rim = self.rim()
             back, front, left, right = rim.real.min(), rim.real.max(), rim.imag.min(), rim.imag.max()
-        back, front, left, right = back - margin, front + margin, 1j * (left - margin), 1j * (right + margin)
-        return self.points(np.array([front + right, front + left, back + left, back + right]))
+        along, across = np.array([[front + margin, back - margin], [right + margin, left - margin]])
+        return self.points(along[[0, 0, 1, 1]] + 1j * across[[0, 1, 1, 0]])
 
     def shifted(self, along: float, across: float) -> Geometry:
         sin, cos = math.sin(self.strike), math.cos(self.strike)
