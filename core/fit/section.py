@@ -28,7 +28,7 @@ OFFSET_SD, DEPTH_SD = 0.6, 0.7  # in half-widths and in log depth: priors that k
 class Kind(NamedTuple):
     """One kind of section."""
 
-    index: int  # 0 for a contact, 1 for a sheet, 2 for a cylinder
+    N: int  # 0 for a contact, 1 for a sheet, 2 for a cylinder
     width: float  # depths. A contact's is that of a gradual change
 
 
@@ -105,7 +105,7 @@ def fit_sections(
         w = stations - offset - 1j * z
         w.imag = np.minimum(w.imag, -0.2 * z)  # a station in a valley still looks down on the body
         parts = np.empty((2, *w.shape), np.complex64)
-        for index in {form.index for form in forms}:
+        for index in {form.N for form in forms}:
             parts[:, :, indices == index] = anomaly(index, w[:, indices == index], width[:, indices == index])
         even, odd, slope_even, slope_odd = (
             np.array([parts[0].real, -parts[0].imag, parts[1].real, -parts[1].imag]) @ whitener

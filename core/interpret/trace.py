@@ -22,7 +22,7 @@ FORMS, ODDS = zip(
     (Kind(0, 1.2), -1.5),
     (Kind(2, 0.3), -4.0),  # a horizontal rod is a rare rock, and must show its base clearly
 )
-INDICES, WIDTHS = np.array([form.index for form in FORMS]), np.array([form.width for form in FORMS])
+INDICES, WIDTHS = np.array([form.N for form in FORMS]), np.array([form.width for form in FORMS])
 SHAPES = ("contact", "dyke", "cylinder")  # by index
 HEIGHTS = (20.0, 8.0, 0.3)  # depths, likewise: what is assumed, since a section shows no deep base
 LEAST_UNIT = 2.0  # cells: no anomaly on a grid is narrower

@@ -30,6 +30,7 @@ TRACING = 0.3  # of a tile's time
 SHORT = 14.0  # half-widths between its ends: an intrusion's side, or a few bodies in a row, may be this long
 STRAIGHT = 0.2  # half-widths, the rms distance from a straight line within which a box may be the better model
 CURLED = 1.7  # its length over its chord, from which it may run round an intrusion
+ARC = 0.9  # radians between the headings of its ends, likewise
 LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
 CLEAR_LONG = 2.5  # clarity from which a long or wide body is the better model of its line or its rim
@@ -47,7 +48,8 @@ def contested(trace: Trace, cell: float) -> bool:
     span = np.abs(trace.at - trace.at[np.abs(trace.at - trace.at[0]).argmax()]).max()
     middle = trace.at[1:-1] - trace.at[1:-1].mean()
     aside = (middle / np.sqrt((middle**2).sum()) * np.sqrt(np.abs((middle**2).sum()))).imag.std()
-    curled = trace.distance[-1] > CURLED * abs(chord)
+    before, after = trace.outward()
+    curled = trace.distance[-1] > CURLED * abs(chord) or abs(np.angle(-after / before)) > ARC
     return not trace.stripe and bool(span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit)
 
 

@@ -19,6 +19,9 @@ MOST_VOTES = 8.0  # independent sections that a form's evidence counts for at mo
 BESIDE = 0.7  # weight of the next flight line on each side
 SMOOTH = 2.0  # nodes over which the depth is averaged
 ROUGH = 0.05  # of the depth: what one section's estimate errs by, however well it fits
+COVERED = 0.6  # of the middle of a section, that must have data
+DEEPEST = 1 / 8  # of the grid's length: the section of anything deeper does not fit on it
+STRONGEST = 2.0  # times the range of the values, which no anomaly in them exceeds
 SHALLOWEST = 0.5  # cells
 PEAK_WITH_DEPTH = 1.3  # power: a deeper fit of one whitened section is a stronger one too
 BEADED = 3.0  # times the blur of gridding: the line is stiff over this length, or it would follow the beads
@@ -61,8 +64,14 @@ def refit(
     nodes["coverage"] = sections.valid[:, np.abs(ACROSS) < 2].mean(axis=1)
     nodes["strength"] = np.sqrt(fits.energy[:, 0] * np.maximum(1 - fits.misfit.min(axis=1), 0))
     nodes["misfits"], nodes["variances"], nodes["depths"] = np.inf, 1, nodes["depth"][:, None]
-    nodes["offsets"][:, forms], nodes["depths"][:, forms] = fits.offset * unit[:, None], fits.depth * unit[:, None]
-    nodes["peaks"][:, forms] = fits.amount / fits.depth ** INDICES[forms]
+    # A line that was drawn on no anomaly would otherwise sink, drift and grow without end.
+    peaks, mesh = fits.amount / fits.depth ** INDICES[forms], ground.survey.mesh
+    most = STRONGEST * np.ptp(np.where(sections.valid, sections.values, sections.values[:, [ACROSS.size // 2]]), axis=1)
+    nodes["peaks"][:, forms] = peaks * np.minimum(
+        np.minimum(most, STRONGEST * ground.range)[:, None] / (np.abs(peaks) + 1e-30), 1
+    )
+    nodes["offsets"][:, forms] = fits.offset * (unit * (nodes["coverage"] > COVERED))[:, None]
+    nodes["depths"][:, forms] = np.minimum(fits.depth * unit[:, None], DEEPEST * max(mesh.shape) * mesh.cell)
     nodes["misfits"][:, forms], nodes["variances"][:, forms] = fits.misfit, fits.variance
     return [replace(t, nodes=part) for t, part in zip(traces, np.split(nodes, np.cumsum(sizes)[:-1]))]
 

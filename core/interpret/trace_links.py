@@ -53,7 +53,8 @@ def _chains(traces: Sequence[Trace], cell: float) -> list[list[tuple[int, bool]]
         if partner[first] < 0 and partner[second] < 0 and group[first // 2] != group[second // 2]:
             partner[first], partner[second] = second, first
             group[group == group[second // 2]] = group[first // 2]
-    found, walked = [], set()
+    found: list[list[tuple[int, bool]]] = []
+    walked = set()
     for end in np.flatnonzero(partner < 0).tolist():
         if group[end // 2] not in walked:
             walked.add(group[end // 2])

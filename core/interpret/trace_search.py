@@ -17,7 +17,7 @@ from ..survey.blocks import Block
 from .scene import Scene
 from .trace import ALONG_FIELD, Trace, forms_of
 from .trace_body import ribbons
-from .trace_fit import refit, settled
+from .trace_fit import COVERED, refit, settled
 from .trace_links import linked
 from .trace_sections import Ground, covers
 
@@ -37,8 +37,7 @@ FADES = 0.3  # of the strength of the nodes just inside it: a weaker end node li
 ABSENT = 0.2  # of its median strength
 LEAST_NODES = 7  # that agree and are of like strength: a compact body gives four
 LEAST_LENGTH = 12.0  # cells
-LEAST_LINES = 3.5
-COVERED = 0.6  # of the middle of a section, that must have data
+LEAST_LINES = 3.5  # spacings that a narrow trace must cross
 OPEN = 2.0  # nodes: an end with no data this far ahead is no end of the body
 EVIDENCE = 5.0  # summed over the nodes; see `_evidence`
 PROOF = 7.0  # the same in the end, when its neighbours have been taken out

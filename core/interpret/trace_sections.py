@@ -37,6 +37,7 @@ class Ground:
 
     def __init__(self, scene: Scene) -> None:
         self.survey, self.values, self.lines = scene.survey, scene.residual.copy(), scene.readings
+        self.range = float(np.nanmax(self.values) - np.nanmin(self.values))
         self.readings = None if self.lines is None else self.lines.residual()
 
     def lowered(self, most: float) -> tuple[Ground, float]:

@@ -26,7 +26,7 @@ class Ribbons(NamedTuple):
 
     start: np.ndarray
     end: np.ndarray
-    index: np.ndarray  # 0 for a contact, 1 for a sheet, 2 for a cylinder
+    N: np.ndarray  # 0 for a contact, 1 for a sheet, 2 for a cylinder
     depth: np.ndarray  # below the sensor
     width: np.ndarray
     height: np.ndarray
@@ -57,7 +57,7 @@ def ribbon_field(pieces: Ribbons, survey: Survey, field: np.ndarray) -> np.ndarr
     fraction = (position - below).astype(np.float32)
 
     right = -1j * (pieces.end - pieces.start)  # as long as the piece
-    amount = pieces.amount * np.where(pieces.index == 0, 1j, 1)
+    amount = pieces.amount * np.where(pieces.N == 0, 1j, 1)
     flat = right * (amount.real + 1j * pieces.lengthwise)
     vector = np.array([flat.real, flat.imag, amount.imag * np.abs(right)])
     up, middle = survey.up(*mesh.lattice()), (pieces.start + pieces.end) / 2
@@ -84,7 +84,7 @@ def ribbon_field(pieces: Ribbons, survey: Survey, field: np.ndarray) -> np.ndarr
 
 def _compressed(pieces: Ribbons, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A few radial spectra, and each piece's share of them."""
-    index, depth, height = (column[:, None] for column in (pieces.index, pieces.depth, pieces.height))
+    index, depth, height = (column[:, None] for column in (pieces.N, pieces.depth, pieces.height))
     spectra = np.exp(-k * depth) * k ** (index - 1.0) * np.where(index == 2, 1, -np.expm1(-k * height))
     weight = k / k[-1] + 0.01  # fits see gradients
     size = np.linalg.norm(spectra * weight, axis=1, keepdims=True)

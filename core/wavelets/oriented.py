@@ -6,6 +6,8 @@ Strikes are kept apart, so two lines that cross do not hide each other.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -40,7 +42,7 @@ class OrientedTransform:
         height, width = np.ceil(self.shape / stride).astype(int)
         out = np.empty((STRIKES, height, width), np.float32)
         for i in range(STRIKES):
-            sin, cos = np.float32([np.sin(np.pi * i / STRIKES), np.cos(np.pi * i / STRIKES)])
+            sin, cos = math.sin(math.pi * i / STRIKES), math.cos(math.pi * i / STRIKES)
             across = np.maximum(east * cos - north * sin, 0) * np.float32(SCALE)
             decay = across + np.square((east * sin + north * cos) * np.float32(LENGTH / np.sqrt(2)))
             gain = across * across * np.exp(-np.minimum(decay, 30))  # no denormal numbers, which are slow

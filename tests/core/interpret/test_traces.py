@@ -70,6 +70,14 @@ def test_a_roughly_digitized_line_finds_its_dyke_and_keeps_what_is_held(crossing
     assert [s.depth for s in held.stretches] == pytest.approx([400] * len(held.stretches))
 
 
+def test_lines_drawn_on_no_anomaly_are_poor_and_stay_finite(crossing):
+    grid, turn = crossing[0], np.exp(1j * np.linspace(0, 6, 30))
+    rings = [tuple(map(tuple, xy(-3500 - 3500j + radius * turn))) for radius in (600, 900, 1200, 1500)]
+    sources = fit_bodies(grid, FIELD, [Start(*ring[0], line=ring) for ring in rings], settings())
+    assert [s.quality for s in sources] == ["poor"] * 4
+    assert max(s.amplitude for s in sources) < np.ptp(grid.values)
+
+
 def test_a_reversed_dyke_is_one_source_across_tiles_at_the_equator():
     field = MainField(0, 0)
     dyke = bent("dyke", (11000 * X, 1100 * np.sin(3 * X)), field=field, declination=180)
