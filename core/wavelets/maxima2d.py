@@ -21,6 +21,7 @@ FINEST = 2.0  # lattice steps: a scale is computed on the coarsest lattice where
 THRESHOLD = 5.5  # standard deviations, over three components: Gaussian noise passes it once in a million places
 AROUND = 6.0  # scales, which is about the reach of a fit's weights
 HALF = 20  # nodes to each side, over which the texture of the ground is measured: five to ten scales
+AT_RIM = 2.5  # times that on the outermost nodes, whose noise the padding turns into a step
 QUARTILE = 0.3186  # of |x| for a standard normal. Anomalies may fill half a map, so a median would measure them
 _RADII = np.hypot(*np.ogrid[-HALF:HALF, -HALF:HALF])
 
@@ -89,6 +90,7 @@ def find_maxima(
             stride = stride_for(scale)
             spectrum = Spectrum(block_mean(level, stride, 0.0), steps * stride, int(8 * FINEST))
             inside = block_mean(valid, stride, 0.0) > 0.5
+            threshold = THRESHOLD * np.where(ndimage.binary_erosion(inside), 1, AT_RIM)
         if not inside.any():
             break
         even, east, north = spectrum.steerable(WAVELET, scale)
@@ -103,7 +105,7 @@ def find_maxima(
         contrast = np.sqrt(sum((p / sd) ** 2 for p, sd in zip(parts, noise)))
         peaks = (
             inside
-            & (contrast > THRESHOLD)
+            & (contrast > threshold)
             & (power >= ndimage.maximum_filter(power, 2 * math.ceil(scale / stride) + 1))
         )
         offset, modulus = (
