@@ -56,6 +56,8 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings, near: compl
     }
     notes = [f"{', '.join(name for name, ok in fixed.items() if not ok)} unresolved"]
     notes += ["size from the assumed magnetization"] * bool(assumed)
+    grade = max(QUALITIES.index(s.quality), _median_grade(stretches))
+    notes += [f"most of its length is {QUALITIES[grade]} or worse"] * (QUALITIES[grade] != s.quality)
     return Source(
         point.real,
         point.imag,
@@ -63,7 +65,7 @@ def describe_trace(trace: Trace, survey: Survey, settings: Settings, near: compl
         s.depth,
         s.depth_sd,
         float(np.median(facts.peak)),
-        s.quality,
+        QUALITIES[grade],
         (*s.notes, *notes, "values are those of the stretch at this point"),
         N=s.N,
         depth_top=s.depth if topped else None,
@@ -165,12 +167,16 @@ def _peak(trace: Trace) -> np.ndarray:
     return np.abs((trace.nodes["peak"][:, None] * shape).real).max(axis=1)
 
 
+def _median_grade(stretches: list[Stretch]) -> int:
+    return sorted(QUALITIES.index(s.quality) for s in stretches)[len(stretches) // 2]
+
+
 def _typical(stretches: list[Stretch]) -> int:
     """The stretch of the median quality that is nearest the median depth, and the middle."""
     grades = np.array([QUALITIES.index(s.quality) for s in stretches])
     depths, errors = np.array([(s.depth, s.depth_sd) for s in stretches]).T
     cost = np.abs(depths - np.median(depths)) / np.median(errors) + 4 * np.abs(np.linspace(-1, 1, grades.size))
-    return int(np.where(grades == np.sort(grades)[grades.size // 2], cost, np.inf).argmin())
+    return int(np.where(grades == _median_grade(stretches), cost, np.inf).argmin())
 
 
 def _points(line: np.ndarray) -> Points:
