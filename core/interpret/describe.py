@@ -11,7 +11,7 @@ import numpy as np
 from ..fit.appraise import Finding
 from ..fit.choose import CONTENDER
 from ..fit.marquardt import fit
-from ..fit.rating import rate
+from ..fit.rating import COARSE, rate, smoothing_error
 from ..shapes.body import Body
 from ..shapes.geometry import COT, DEPTH, SIDES, STRIKE, Geometry
 from ..shapes.solid import Site
@@ -83,7 +83,10 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
     finding, g = member.finding, member.geometry
     fair, poor = [], []
     sampling = scene.sampling_error(g)
-    sd, ground = math.hypot(depth_sd(finding), sampling), site.below_sensor(0)
+    ground = site.below_sensor(0)
+    coarse = smoothing_error(finding.depth, ground, scene.cell) if scene.readings is None else 0.0
+    sd = math.hypot(depth_sd(finding), sampling, coarse)
+    notes += [COARSE] * (coarse > sd / 2)
     if sampling > NOTED * finding.depth:
         notes.append("shallow for the line spacing")
     if DEPTH not in member.choices.holds.slots and g.top < AT_BOUND * max(ground, scene.finest):

@@ -76,6 +76,14 @@ class Level:
     coarse: bool = False
     readings: Readings | None = None  # from which the grid was made, at `settings.line_spacing`
 
+    def __post_init__(self) -> None:
+        span = max(self.grid.mesh.shape) * self.grid.mesh.cell
+        if self.survey.sensor_height > span:
+            raise InputError(
+                f"The sensor is {self.survey.sensor_height:g} m high, but the survey is only {span:.3g} m long, so no "
+                "anomaly fits on it. Check the sensor height, and the CRS or its unit."
+            )
+
     @property
     def whole(self) -> bool:
         """Whether it is worked in one piece, as tiles would save nothing."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fit.rating import QUALITIES, rate
+from ..fit.rating import COARSE, QUALITIES, rate, smoothing_error
 from ..fit.section import anomaly
 from ..locate.ridges import xy
 from ..shapes.solid import Site, Survey
@@ -87,6 +87,7 @@ class _Facts:
     def __init__(self, trace: Trace, survey: Survey, settings: Settings) -> None:
         nodes, doubt = trace.nodes, odds(trace.nodes, TEMPER)
         self.trace, self.cell, self.bounds = trace, survey.mesh.cell, trace.bounds()
+        self.gridded = not settings.line_spacing  # with no lines to fit instead
         self.distance = np.append(0, np.cumsum(np.abs(np.diff(self.bounds))))
         self.attitude, self.error, self.peak = (
             attitude(trace, field_of(trace, survey), settings),
@@ -104,9 +105,11 @@ class _Facts:
     def stretch(self, own: np.ndarray, site: Site) -> Stretch:
         trace, nodes = self.trace, self.trace.nodes
         ends, z, ground = self.bounds[[own[0], own[-1] + 1]], float(trace.depth[own].mean()), site.below_sensor(0)
-        sd = math.hypot(self.error[own].mean() * z, max(ground - z, 0))
+        coarse = smoothing_error(z, ground, self.cell) if self.gridded else 0.0
+        sd = math.hypot(self.error[own].mean() * z, max(ground - z, 0), coarse)
         poor = ["top above the ground: check the sensor height"] * (z < AIRBORNE * ground)
         poor += ["too shallow for the cell size"] * (z < AT_BOUND * SHALLOWEST * self.cell)
+        poor += ["too short for its depth to be fitted as a line"] * (nodes.size < 2 * STRETCH)
         fair = ["less than one cell below the sensor"] * (z < self.cell and not poor)
         index, left = _index(nodes[max(own[0] - STRETCH, 0) : own[-1] + STRETCH + 1]), float(self.left[own].mean())
         clarity, coverage = math.sqrt(max(1 - left, 0) / (left + 1e-9)), float(nodes["coverage"][own].mean())
@@ -114,6 +117,7 @@ class _Facts:
         depth, dip = max(site.below_ground(z), 0.0), float(self.attitude.dips[own].mean())
         dips = self.attitude.polarity != 0 and trace.index == 1 and quality != QUALITIES[-1]
         strike = (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn + 180 * (dips and dip > 90)) % 360
+        notes += [COARSE] * (coarse > sd / 2)
         notes += self.notes + ["dip assumes induced magnetization"] * dips
         return Stretch(
             _points(np.concatenate([ends[:1], trace.at[own], ends[1:]])),

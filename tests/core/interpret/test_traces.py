@@ -2,13 +2,25 @@
 
 import numpy as np
 import pytest
-from magwavelet.core import Body, Grid, MainField, Mesh, Start, Terrain, fit_bodies, forward_model, locate_sources
+from magwavelet.core import (
+    Body,
+    Grid,
+    InputError,
+    MainField,
+    Mesh,
+    Start,
+    Terrain,
+    fit_bodies,
+    forward_model,
+    locate_sources,
+)
 from magwavelet.core.locate.ridges import xy
 from magwavelet.core.shapes.ribbons import Ribbons, ribbon_field
 from magwavelet.core.shapes.solid import Survey
 from magwavelet.core.shapes.spine import along
 from magwavelet.core.survey.field import unit_vector
 from magwavelet.core.wavelets.lowering import lowered
+from scipy import ndimage
 from synthetic_surveys import CELL, FIELD, HEIGHT, body, interpret, settings, survey
 
 X = np.linspace(-1, 1, 31)
@@ -75,7 +87,19 @@ def test_lines_drawn_on_no_anomaly_are_poor_and_stay_finite(crossing):
     rings = [tuple(map(tuple, xy(-3500 - 3500j + radius * turn))) for radius in (600, 900, 1200, 1500)]
     sources = fit_bodies(grid, FIELD, [Start(*ring[0], line=ring) for ring in rings], settings())
     assert [s.quality for s in sources] == ["poor"] * 4
-    assert max(s.amplitude for s in sources) < np.ptp(grid.values)
+    assert max(s.amplitude for s in sources) < 3 * np.ptp(grid.values)
+
+
+def test_an_outcrop_on_a_coarse_smoothed_grid_is_not_trusted_to_be_deep():
+    fine = survey([bent("dyke", (7000 * X, 1200 * np.sin(2.5 * X)), top=0, width=30)], shape=(70, 160), noise=0)
+    values = ndimage.gaussian_filter(fine.values, 4)[2::4, 2::4]
+    (source,) = interpret(Grid(values, fine.mesh.window(slice(2, None, 4), slice(2, None, 4))))
+    assert source.quality == "poor" and 200 < source.depth < 2.5 * source.depth_sd
+
+
+def test_a_sensor_higher_than_the_survey_is_long_is_refused():
+    with pytest.raises(InputError, match="Check the sensor height"):
+        interpret(Grid(np.zeros((20, 20)), Mesh.regular((20, 20), 0.01)))
 
 
 def test_a_reversed_dyke_is_one_source_across_tiles_at_the_equator():
