@@ -10,9 +10,11 @@ from typing import Callable
 from ..fit.appraise import Finding, appraise, clarity
 from ..fit.choose import Choices, best_of, choose, score
 from ..fit.marquardt import Fit, fit
+from ..fit.rating import CLARITY
 from ..fit.starts import halves, spanning
 from ..fit.window import layout
 from ..shapes.geometry import Geometry
+from .artefacts import is_artefact
 from .explore import identify
 from .neighbours import NEIGHBOUR, TOUCHING, alike, closeness, moved, twins, upon, within
 from .scene import Member, Scene
@@ -31,7 +33,7 @@ HALVED = 0.5  # the cost of two bodies over that of the one they replace
 ALIKE_PEAKS = 2.5  # ratio of amplitudes within which two anomalies may be the ends of one body
 GROUP = 4  # bodies in one joint fit: the rest of a crowd is reached through their own neighbours
 GROUP_POINTS = 6000  # a larger window costs more than refitting its bodies in turn
-REFITS = (2, 6)  # for a doubtful body and for a clear one: further refits move neither by its own error
+REFITS = (2, 6)  # for a doubtful body or an outline, and for a clear box: further refits move neither by its own error
 STILL = 0.1  # depths: a body that moved less in a refit leaves its neighbours as they are
 
 
@@ -171,10 +173,15 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
     waiting = sorted((m for m in scene.members if not m.settled), key=lambda m: -m.finding.amplitude)
     for done, member in enumerate(waiting):
         report(done / len(waiting))
-        if member not in scene.members or member.refits >= REFITS[member.finding.clarity > ISOLATED]:
+        exact = member.finding.clarity > ISOLATED and not member.geometry.outline
+        if member not in scene.members or member.refits >= REFITS[exact]:
             continue
         member.refits += 1
-        _refit_with_neighbours(scene, member)
+        if prune and member.finding.clarity < CLARITY[1] and is_artefact(scene, member.finding):
+            member.settled = True  # it will not be reported, and is subtracted well enough
+            continue
+        if not prune or member.finding.clarity > CLEAR:
+            _refit_with_neighbours(scene, member)
         before, finding = member.finding, None
         if not (prune and is_grain(scene, before.geometry, before.amplitude, before.clarity)):
             finding = identify(
