@@ -11,7 +11,7 @@ CLARITY = (5.0, 2.5)  # the anomaly over the misfit: the model leaves 4 % and 14
 COVERAGE = (0.8, 0.55)  # share of the ground near the body that has data
 INDICES = (-0.6, 3.6)  # no body's N lies outside 0 to 3, and a clear anomaly gives N to a few tenths
 FINE = 0.6  # cells: from this height of the sensor, a grid can hold the field of an outcrop without smoothing it
-SMOOTHED = 3.0  # cells² over the depth: how much too deep a source seems under a blur of about one cell
+SMOOTHED = 2.0  # cells² over the depth: how much too deep a source seems under a blur of about one cell
 COARSE = "the cells are coarse for the sensor height, so it may be shallower"
 
 

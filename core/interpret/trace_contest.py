@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..fit.section import Sections
+from ..locate.ridges import runs
 from ..shapes.solid import Geometry
 from ..wavelets.maxima2d import Maximum
 from .artefacts import is_artefact
@@ -23,7 +24,8 @@ from .search import search
 from .settle import ISOLATED, settle
 from .tiles import Tile
 from .trace import Trace
-from .trace_search import Tracer
+from .trace_links import linked
+from .trace_search import LEAST_NODES, Tracer
 from .trace_sections import Ground
 
 TRACING = 0.3  # of a tile's time
@@ -31,6 +33,7 @@ SHORT = 14.0  # half-widths between its ends: an intrusion's side, or a few bodi
 STRAIGHT = 0.2  # half-widths, the rms distance from a straight line within which a box may be the better model
 CURLED = 1.7  # its length over its chord, from which it may run round an intrusion
 ARC = 0.9  # radians between the headings of its ends, likewise
+ARC_NODES = 10  # within which a part of a longer trace must turn so far
 LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
 CLEAR_LONG = 2.5  # clarity from which a long or wide body is the better model of its line or its rim
@@ -53,12 +56,26 @@ def contested(trace: Trace, cell: float) -> bool:
     return not trace.stripe and bool(span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit)
 
 
+def _at_arcs(trace: Trace, cell: float) -> list[Trace]:
+    """A long trace, cut where it swings round a strong anomaly: a dyke may lead a ridge onto an intrusion's rim."""
+    if trace.stripe or trace.at.size < ARC_NODES + LEAST_NODES or contested(trace, cell):
+        return [trace]
+    course, strength = np.unwrap(np.angle(trace.heading)), trace.nodes["strength"]
+    window = np.ones(ARC_NODES)
+    strong = np.convolve(strength, window, "valid") > STRONGER * ARC_NODES * np.percentile(strength, 25)
+    arcs = np.convolve(strong & (np.abs(course[ARC_NODES - 1 :] - course[: 1 - ARC_NODES]) > ARC), window) > 0
+    for run in runs(~arcs):
+        arcs[run] = run.stop - run.start < LEAST_NODES
+    return [trace.cut(run) for mask in (arcs, ~arcs) for run in runs(mask)]
+
+
 def search_with_traces(
     scene: Scene, tile: Tile, wanted: Callable[[Maximum], bool], report: Callable[[float], None]
 ) -> tuple[list[Trace], list[Member]]:
     """Fill a scene. Gives the traces, some of them `beaten`, and the members that are more than part of one."""
     tracer = Tracer(scene, tile.core)
     tracer.search(lambda fraction: report(TRACING * fraction))
+    tracer.traces = [part for t in tracer.traces for part in _at_arcs(t, scene.cell)]
     doubtful = [contested(t, scene.cell) for t in tracer.traces]
     certain = [t for t, doubt in zip(tracer.traces, doubtful) if not doubt]
     taken, clear = tracer.field_of(certain), _clear_of(certain, scene)
@@ -79,7 +96,7 @@ def search_with_traces(
     members = [m for m in scene.members if not any(part_of(m, t, scene.cell) for t in standing)]
     if standing and members:  # once more, now clear of the bodies beside them
         tracer.ground = tracer.ground.less([m.finding.solid for m in members], scene.poll)
-        tracer.take(standing)
+        tracer.take(linked(standing, scene.cell))
         tracer.measure()
         standing = tracer.traces
         scene.subtract_field(tracer.model - taken)
