@@ -17,8 +17,15 @@ HEAD = """# Algorithms and fields
 
 Units are metres, degrees, nT and A/m. Depth is positive below the ground, inclination is positive down, and azimuths
 run clockwise from true north. In scripts and in `qgis_process` each id has the prefix `magwavelet:`, and a choice may
-be given by its number or its key. Parameters marked * are under *Advanced* in the dialog.
+be given by its number or its key. Parameters marked * are under *Advanced* in the dialog. A parameter or a field
+is described where it first appears.
 """
+MODELS = """## Models
+
+Each chains algorithms above, and offers their main parameters. An output is named by its step and its label.
+"""
+SOURCES = """One point for each body, strongest first. What the data do not fix is NULL. A trace's row has
+the values of the stretch at its point, and is rated no better than most of its length."""
 BODY = """## The body field
 
 `body` holds the whole fitted body as JSON, in true metres and degrees, so it means the same on any grid. `v` is the
@@ -101,12 +108,19 @@ def reference(provider: Any) -> str:
     listed.sort(key=lambda algorithm: list(GROUPS).index(algorithm.groupId()))
     summary = [(f"[`{a.name()}`](#{a.name()})", a.displayName(), a.shortDescription()) for a in listed]
     parts = [HEAD, table(("Id", "In the toolbox", "Job"), summary)]
+    seen: dict[tuple[str, ...], str] = {}
     for algorithm in listed:
         rows = [describe(algorithm, definition) for definition in algorithm.parameterDefinitions()]
         parts += [f"## {algorithm.name()}\n", f"{algorithm.help_text}\n"]
-        parts.append(table(("Parameter", "Label", "Type", "Default", "Meaning"), rows))
+        parts += once(algorithm.name(), ("Parameter", "Label", "Type", "Default", "Meaning"), rows, seen)
+    models = [
+        (f"`{m.name()}`", m.displayName(), ", ".join(sorted(f"`{d.name()}`" for d in m.parameterDefinitions())))
+        for m in sorted(provider.algorithms(), key=lambda m: m.name())
+        if m.groupId() == "models"
+    ]
+    parts += [MODELS, table(("Id", "In the toolbox", "Parameters"), models)]
     for title, introduction, fields in (
-        ("Source fields", "One point for each body, strongest first. What the data do not fix is NULL.", SOURCE_FIELDS),
+        ("Source fields", SOURCES, SOURCE_FIELDS),
         ("Profile source fields", "Sources on profiles have these as well.", PROFILE_FIELDS),
         ("Trace fields", "One line for each stretch of a dyke, contact or cylinder, a few depths long.", TRACE_FIELDS),
         ("Footprint fields", "One polygon for each source, with the same `id`.", FOOTPRINT_FIELDS),
@@ -116,8 +130,21 @@ def reference(provider: Any) -> str:
         ("Solid fields", "The output of `exportbodies`.", SOLID_FIELDS),
     ):
         rows = [(f"`{field.name}`", field.alias, field.description) for field in fields]
-        parts += [f"## {title}\n", f"{introduction}\n", table(("Field", "Alias", "Meaning"), rows)]
+        parts += [f"## {title}\n", f"{introduction}\n", *once(title, ("Field", "Alias", "Meaning"), rows, seen)]
     return "\n".join([*parts, BODY, HEIGHTS])
+
+
+def once(title: str, heads: Sequence[str], rows: list[tuple[str, ...]], seen: dict[tuple[str, ...], str]) -> list[str]:
+    """A section's table, and links for the rows that an earlier section has. `seen` keeps each row's section."""
+    names: dict[str, list[str]] = {}
+    for row in rows:
+        names.setdefault(seen.setdefault(row, title), []).append(row[0].removesuffix(" *"))
+    links = [
+        f"As in [{other}](#{other.lower().replace(' ', '-')}): {', '.join(shared)}.\n"
+        for other, shared in names.items()
+        if other != title
+    ]
+    return links + [table(heads, [row for row in rows if seen[row] == title])] * (title in names)
 
 
 def describe(algorithm: Any, definition: Any) -> tuple[str, ...]:

@@ -22,8 +22,9 @@ class InterpretGrid(Algorithm):
         "Give the grid, the sensor height, and either the survey date or the main field's two angles. In hills, add "
         "a DEM, and the sensor's altitude if you have it. The rest needs no tuning. The grid need not be reduced to "
         "the pole, and a constant level or a tilt in it does no harm.\n\n"
-        "Dykes and contacts are traced as lines, and intrusions are outlined. Simple shapes are fitted to the other "
-        "anomalies, neighbours together, and the search is repeated in what remains.\n\n"
+        "Dykes and contacts are followed as lines, with a depth for each stretch: see “Traces”. An irregular "
+        "intrusion is a stock, whose outline is in “Footprints”. Simple shapes are fitted to the other anomalies, "
+        "neighbours together, and the search is repeated in what remains.\n\n"
         "Read quality, depth_sd and notes before trusting a row. A value that the data do not fix is left empty. "
         "To test an idea of your own, edit the points, traces or footprints and run “Fit bodies”."
     )

@@ -27,8 +27,9 @@ class InterpretLines(Algorithm):
         "Finds the bodies beneath flight lines, drone lines or walked lines, and gives each one's shape, depth, size "
         "and magnetization.\n\n"
         "Give the readings, their heights, and either the survey date or the main field's two angles. The lines are "
-        "levelled and gridded, and the grid shows where to look. Each body is then fitted to the readings themselves, "
-        "at their own positions and heights, so nothing that a gridder invents between the lines enters a depth.\n\n"
+        "levelled and gridded, and the grid shows where to look. Bodies and traces are then fitted to the readings "
+        "themselves, at their own positions and heights, so what a gridder invents between the lines enters no depth. "
+        "Only a body over three line spacings deep is fitted to the grid, which holds all of its field.\n\n"
         "Read quality, depth_sd and notes before trusting a row. A compact body that is much shallower than the line "
         "spacing is seen by one or two lines only, and its error says so."
     )

@@ -1,4 +1,4 @@
-"""Sources from the wavelet step alone."""
+"""Sources from the wavelet step and the sections of its ridges, with no body fitted."""
 
 from __future__ import annotations
 
@@ -17,10 +17,13 @@ class LocateSources(Algorithm):
     title = tr("Locate sources")
     group_id = "grids"
     help_text = tr(
-        "Estimates the position, depth and structural index of each source from wavelets alone, with no fit.\n\n"
-        "It is much quicker than “Interpret grid”, and rougher: overlapping or wide bodies bias the depths, and the "
-        "shape is only a reading of N. Use it for a first look, or keep the points you believe and pass them to "
-        "“Fit bodies”."
+        "Estimates the position, depth and structural index of each source, with no body fitted.\n\n"
+        "Dykes and contacts are followed along their ridges in the wavelet transform, and get their depths from "
+        "sections across them: see “Traces”. Other sources are points, from the wavelets alone. No stock is "
+        "outlined, and no row is rated good.\n\n"
+        "It is quicker than “Interpret grid”, and rougher: overlapping or wide bodies bias the depths, and a point's "
+        "shape is only a reading of N. Use it for a first look, or keep the points or traces you believe and pass "
+        "them to “Fit bodies”."
     )
 
     def initAlgorithm(self, config: Any = None) -> None:
