@@ -90,8 +90,11 @@ def restack(layer: QgsMapLayer, look: Look) -> None:
     while place < len(others) and (below := others[place]) is not None and _belongs_above(below, look):
         place += 1
     if place != start:
+        selected = utils.iface is not None and utils.iface.activeLayer() == layer
         parent.insertLayer(place + (place > start), layer).setExpanded(node.isExpanded())
         parent.removeChildNode(node)
+        if selected:
+            utils.iface.setActiveLayer(layer)
 
 
 def _belongs_above(layer: QgsMapLayer, look: Look) -> bool:
