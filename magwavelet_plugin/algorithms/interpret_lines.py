@@ -23,6 +23,7 @@ from .source_outputs import SourceOutputs, add_footprints_output, add_report_out
 class InterpretLines(Algorithm):
     title = tr("Interpret lines")
     group_id = "grids"
+    same_survey = ("GRID",)
     help_text = tr(
         "Finds the bodies beneath flight lines, drone lines or walked lines, and gives each one's shape, depth, size "
         "and magnetization.\n\n"

@@ -57,6 +57,9 @@ def remember_run(run: Run, results: Mapping[str, Any]) -> None:
         memory.remember(layer.source(), values)
         values = memory.recall(layer.source())
     values.update({memory.KEYS[name]: results[name] for name in memory.RASTERS if name in results})
+    mean = _number(run.used.get(tr("Mean sensor height (m)")))
+    if mean and not values.get("altitude_grid"):  # a grid has no height for each reading
+        values["sensor_height"] = mean
     for heir in heirs:
         held = run.context.temporaryLayerStore().mapLayer(heir)
         memory.remember(heir if held is None else held.source(), {**dict.fromkeys(memory.KEYS.values()), **values})

@@ -49,6 +49,10 @@ class Group:
         # A layer that is left without a node, even for a moment, is removed from the project.
         group.insertLayer(len(above), layer).setExpanded(look is Look.SOURCES)
         node.parent().removeChildNode(node)
+        for shading in project.layerTreeRoot().findLayers():
+            if shading.layer() is not None and shading.layer().customProperty(SHADES) == layer.id():
+                group.insertLayer(len(above), shading.layer()).setExpanded(False)
+                shading.parent().removeChildNode(shading)
         if self.traced and look is Look.FOOTPRINTS:
             layer.renderer().checkLegendSymbolItem(LONG_BODIES, False)
         if self.report and look is Look.SOURCES:
@@ -102,6 +106,9 @@ def _belongs_above(layer: QgsMapLayer, look: Look) -> bool:
 
 
 def _rank(layer: QgsMapLayer) -> int:
+    """Its place in the stack; for a shading, that of its grid."""
+    if layer.customProperty(SHADES) and (grid := layer.project().mapLayer(layer.customProperty(SHADES))) is not None:
+        layer = grid
     return Look.__members__.get(str(layer.customProperty(LOOK_PROPERTY)).upper(), Look.PLAIN).value
 
 
