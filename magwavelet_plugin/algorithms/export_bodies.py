@@ -89,11 +89,12 @@ class ExportBodies(Algorithm):
         middle = frame.from_plane(0.0, 0.0)
         survey, flat = bare_survey(frame), Coordinates(crs, float(middle[0]), float(middle[1]), context)
         per_metre = QgsUnitTypes.fromUnitToUnitFactor(compat.METRES, flat.projected.mapUnits())
-        levels, guessed = _levels(run, table) if dem is None else np.zeros((2, len(table)))
+        rows = read_sources(table, frame)
+        levels, guessed = _levels(run, table, [row for _, row in rows]) if dem is None else np.zeros((2, len(table)))
         about = zip(source_ids(table), optional_numbers(table, "depth_sd").tolist(), labels(table, "quality"))
         meshes: dict[str, Mesh] = {}
         partly = 0
-        for at, ((label, row), (number, sd, quality)) in enumerate(zip(read_sources(table, frame), about)):
+        for at, ((label, row), (number, sd, quality)) in enumerate(zip(rows, about)):
             run.progress(0.9 * at / len(table))
             body = form_of(label, row, survey)
             solid = polyhedron(body, survey, _ground(dem, levels[at], frame, label))
@@ -114,9 +115,11 @@ class ExportBodies(Algorithm):
             run.info(tr("The mesh file is in {crs}.").format(crs=flat.name))
 
 
-def _levels(run: Run, table: Table) -> np.ndarray:
+def _levels(run: Run, table: Table, rows: list[Row]) -> np.ndarray:
     """The ground at each source by its own fields, and whether it had to be taken from the others."""
-    ground = optional_numbers(table, "elevation") + optional_numbers(table, "depth")
+    # An edited depth moves the body, not the ground: the elevation belongs to the depth that was fitted.
+    depths = [row.stored.depth if "depth" in row.edits and row.stored else row.values.get("depth") for row in rows]
+    ground = optional_numbers(table, "elevation") + np.array(depths, float)
     lacking = np.isnan(ground)
     if lacking.all():
         run.info(tr("There is no DEM and the sources have no elevation, so the ground is at zero."))

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 CELLS = 16  # along each side of the frame
 SENSOR = 1000.0  # metres above the ground: only a body's form is wanted, and no body lies above this
+GRAZING = 1.0  # metres, likewise: sizes that a row lacks go with its depth below the sensor, which is then its own
 
 
 class Piece(NamedTuple):
@@ -59,7 +60,8 @@ def bare_survey(frame: Frame) -> Survey:
 def form_of(label: str, row: Row, survey: Survey) -> Body:
     """A row's body, with the user's edits. Its magnetization may be made up."""
     with naming(label):
-        return (row if row.stored else replace(row, values={"amplitude": 1.0, **row.values})).body(survey)
+        magnetized = row if row.stored else replace(row, values={"amplitude": 1.0, **row.values})
+        return magnetized.body(replace(survey, sensor_height=GRAZING))
 
 
 def bent_pieces(table: Table, context: QgsCoordinateTransformContext) -> Iterator[Piece]:

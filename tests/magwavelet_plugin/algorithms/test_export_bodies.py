@@ -90,6 +90,30 @@ def test_ogr_reads_the_dxf_and_a_dem_sets_the_ground(run, tmp_path):
         run("exportbodies", SOURCES=far, DEM=dem, OUTPUT="memory:")
 
 
+def test_an_edited_depth_moves_the_solid_and_not_the_ground(run):
+    row = "POINT(500000 1100000)", 1, "dyke", 150, None, 500 - DYKE.depth, body_json.encode("dyke", DYKE, None, None)
+    (solid,) = rows(run("exportbodies", SOURCES=points(FIELDS, [row]), OUTPUT="memory:")["OUTPUT"])
+    assert (solid["depth"], solid["z_top"]) == (150, 350)
+
+
+def test_a_row_with_no_sizes_is_drawn_in_proportion_to_its_depth(run):
+    typed = points("shape:string depth:double", [("POINT(500000 1100000)", name, 40) for name in ("sphere", "plate")])
+    for solid in rows(run("exportbodies", SOURCES=typed, OUTPUT="memory:")["OUTPUT"]):
+        assert -60 < solid["z_base"] < -40 < solid["z_top"] < -20
+
+
+def test_trimesh_reads_the_obj_as_closed_solids(run, tmp_path):
+    trimesh = pytest.importorskip("trimesh")
+    result = run("exportbodies", SOURCES=sources(500), OUTPUT="memory:", MESH=tmp_path / "solids.obj")
+    read = trimesh.load(result["MESH"], force="scene", split_objects=True, group_material=False).geometry
+    names = [f"{at + 1}_{body.shape.upper()}_ASSUMED" for at, (body, _) in enumerate(BODIES)]
+    assert sorted(read) == names
+    for name, solid, (_, true) in zip(names, rows(result["OUTPUT"]), BODIES):
+        assert read[name].is_volume  # closed, with every face looking outward
+        np.testing.assert_allclose(read[name].triangles, triangles(solid["geometry"]), rtol=0, atol=1e-3)
+        assert read[name].apply_translation(-read[name].centroid).volume == pytest.approx(true, rel=0.05)
+
+
 def test_a_typed_row_in_degrees_gives_an_obj_in_metres(run, tmp_path):
     fields = "shape:string depth:double size_along:double size_cross:double size_vert:double strike:double dip:double"
     typed, log = points(fields, [("POINT(105 10)", "block", 80, 400, 200, 100, 0, 90)] * 2, "EPSG:4326"), Log()
