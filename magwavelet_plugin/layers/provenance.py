@@ -29,6 +29,12 @@ from ..provider import version
 PRODUCT = "MagWavelet"
 METADATA_FORMAT = 1  # of the keywords and the history, for whoever reads them by program
 BREAKS = "magwavelet depth classes"  # a vocabulary of keywords
+# Values worked out in a run that later runs read. The history has them in English, for a reader in any language.
+READ_BACK = {
+    "Mean sensor height (m)": tr("Mean sensor height (m)"),
+    "IGRF inclination at the centre": tr("IGRF inclination at the centre"),
+    "IGRF declination at the centre": tr("IGRF declination at the centre"),
+}
 LAYER_TYPES = frozenset({"raster", "source", "vector", "layer", "file"})
 
 
@@ -81,7 +87,9 @@ def layer_metadata(run: Run, layer: QgsMapLayer) -> QgsLayerMetadata:
     metadata.addKeywords("magwavelet", [f"version={run.version}", f"format={METADATA_FORMAT}"])
     if run.depth_breaks:
         metadata.addKeywords(BREAKS, [f"{at:.10g}" for at in run.depth_breaks])
-    history = [f"{PRODUCT} {run.version}, {run.algorithm}", *(f"{s.name or s.label} = {s.value}" for s in given)]
+    english = {label: key for key, label in READ_BACK.items()}
+    history = [f"{PRODUCT} {run.version}, {run.algorithm}"]
+    history += [f"{s.name or english.get(s.label, s.label)} = {s.value}" for s in given]
     metadata.setHistory([html.escape(line, quote=False) for line in history])
     return metadata
 
@@ -111,7 +119,8 @@ def stored_settings(metadata: QgsLayerMetadata) -> dict[str, str]:
     history = [html.unescape(line) for line in metadata.history()]
     if not history or not history[0].startswith(PRODUCT):
         return {}
-    return {name: value for name, _, value in (line.partition(" = ") for line in history[1:]) if value}
+    settings = (line.partition(" = ") for line in history[1:])
+    return {READ_BACK.get(name, name): value for name, _, value in settings if value}
 
 
 def _text(
