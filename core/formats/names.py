@@ -39,18 +39,8 @@ ROLES = {
         *("campototal", "nt", "magraw", "rawmag", "residual", "value"),
     ),
     "altitude": (  # the sensor's elevation
-        *(
-            "altitude",
-            "gpsalt",
-            "gpsaltitude",
-            "gpsheight",
-            "gpsht",
-            "gpselev",
-            "gpselevation",
-            "gpsz",
-            "alt",
-            "altmsl",
-        ),
+        *("altitude", "gpsalt", "gpsaltitude", "gpsheight", "gpsht", "gpselev", "gpselevation", "gpsz", "alt"),
+        *("altmsl", "heightorthometric", "orthometricheight", "heightell", "ellipsoidalheight", "ellipsoidheight"),
         *("sensorelevation", "mslz", "baroalt", "docao", "altitud", "z", "elevation", "elev"),
     ),
     "clearance": (  # its height above the ground

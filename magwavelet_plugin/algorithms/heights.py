@@ -17,6 +17,7 @@ from ..layers.terrain import RIM, Surfaces, require_cover
 from .base import Algorithm, Run
 
 HIGH = 3000.0  # metres of mean clearance: more than nearly any survey's, and what feet taken as metres often give
+CONTRADICTS = 2.0  # times a stated sensor height, or this share of it: no drape departs so far from its plan on average
 
 
 def add_dem(algorithm: Algorithm, help: str = "") -> None:
@@ -130,6 +131,10 @@ def _ground(run: Run, dem: Elevations, x: np.ndarray, y: np.ndarray, crs: QgsCoo
     return ground
 
 
+def warn_of_no_height(run: Run) -> None:
+    run.warn(tr("The sensor is taken to lie on the DEM's ground. If it did not, give its height or altitude."))
+
+
 def _log(run: Run, above: Clearance | None, ground: bool, altitude: bool, clearance: bool) -> None:
     """Say what depths count from, and which of the given heights was not used."""
     height = run.number("SENSOR_HEIGHT") or 0.0
@@ -141,6 +146,12 @@ def _log(run: Run, above: Clearance | None, ground: bool, altitude: bool, cleara
         return
     if height and (clearance or (ground and altitude)):
         run.info(tr("The sensor height is not used, since the other heights give it."))
+        if not height / CONTRADICTS <= above.mean <= height * CONTRADICTS:
+            message = tr(
+                "The other heights put the sensor {mean:.4g} m above the ground, not {height:g} m, and depths shift "
+                "by as much. Check that they are in metres, and that the altitude and the ground have one datum."
+            )
+            run.warn(message.format(mean=above.mean, height=height))
     if ground and altitude and clearance:
         run.info(tr("The clearance is not used, since the DEM and the altitude give it."))
     if not (ground or altitude):
@@ -148,7 +159,7 @@ def _log(run: Run, above: Clearance | None, ground: bool, altitude: bool, cleara
     elif not ground:
         run.info(tr("There is no DEM, so the ground is the altitude less the sensor's height above it."))
     elif not (altitude or clearance or height):
-        run.warn(tr("The sensor is taken to lie on the DEM's ground. If it did not, give its height or altitude."))
+        warn_of_no_height(run)
     message = tr("The sensor is {0:.4g} to {1:.4g} m above the ground, and {2:.4g} m on average.")
     if clearance or (ground and altitude):
         run.info(message.format(max(above.least, 0.0), max(above.most, 0.0), above.mean))

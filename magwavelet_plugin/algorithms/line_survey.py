@@ -26,7 +26,7 @@ from .heights import elevations_of
 from .readings_input import Flown, add_readings_parameters, read_readings
 
 COPIES = ("MODEL_READINGS", "RESIDUAL_READINGS")  # beside a grid algorithm's own outputs
-FOR_GRIDS = ("EXTENT", "CELL_SIZE", "FLIGHT_ALTITUDE", "ALTITUDE_GRID", "LINE_SPACING")
+FOR_GRIDS = ("EXTENT", "FLIGHT_ALTITUDE", "ALTITUDE_GRID", "LINE_SPACING")
 READING = 0.4  # of the time that it takes to read and grid a survey
 COPYING = 0.15  # of a run that fits readings, if it writes them out too
 MODELLING = 0.2  # of the time that it takes to model and copy it

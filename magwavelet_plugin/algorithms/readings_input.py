@@ -36,7 +36,7 @@ from ..layers.readings import Copy, Points, layer_points, table_points
 from ..layers.screening import report
 from ..layers.tables import Table, read_file, read_table
 from .base import Algorithm, Run
-from .heights import add_dem, station_heights
+from .heights import add_dem, station_heights, warn_of_no_height
 from .remove_igrf import anomaly_of_readings
 from .table_input import given_crs, locate, no_crs
 
@@ -207,6 +207,8 @@ def _columns(run: Run, table: Columns) -> dict[str, str]:
     chosen = {role: table.find(run.text(name)) for role, name in PARAMETERS.items() if run.given(name)}
     free = [name for name in table.names if name not in chosen.values()]
     found = {role: names.with_role(free, role) for role in LABELS if role not in chosen}
+    if "clearance" in chosen and run.given("DEM"):  # a guessed altitude would overrule the two heights that were given
+        found.pop("altitude", None)
     chosen.update({role: name for role, name in found.items() if name})
     if "value" not in chosen:
         message = tr("No column of {name} is named like a magnetic value. Choose the value field from: {names}.")
@@ -299,8 +301,11 @@ def _heights(
 ) -> tuple[np.ndarray | None, np.ndarray | None, bool]:
     """The sensor's and the ground's elevations, and whether the latter is known. A DEM wins over a ground column."""
     if ground is not None and not run.given("DEM"):
+        height = run.number("SENSOR_HEIGHT") or 0.0
+        if altitude is None and clearance is None and not height:
+            warn_of_no_height(run)
         if altitude is None:
-            altitude = ground + ((run.number("SENSOR_HEIGHT") or 0.0) if clearance is None else clearance)
+            altitude = ground + (height if clearance is None else clearance)
         clearance = altitude - ground if clearance is None else clearance
     if run.algorithm.parameterDefinition("DEM") is None:
         return altitude, None, False

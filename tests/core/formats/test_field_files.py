@@ -201,7 +201,7 @@ def test_stated_lengths_go_into_the_unit_of_the_crs(head, unit, value, read):
         ("lon", "LONGGDA94 GDA94LON LONG_GDA94"),
         ("line", "FLTLINE flight_line LINENO line_number"),
         ("value", "tfa TMI nT total_field_anomaly_nt Mag_Final MAG_LEV ΔT mag_pT"),
-        ("altitude", "altitude_m GPS_HT GPSALT elevation"),
+        ("altitude", "altitude_m GPS_HT GPSALT elevation height_orthometric_m height_ell_m"),
         ("clearance", "terrain_clearance_m RAD_ALT RALT"),
         ("ground", "topography_srtm_sea_level_m DEM"),
     ],

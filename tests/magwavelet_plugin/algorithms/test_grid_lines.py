@@ -187,3 +187,9 @@ def test_destriping_takes_the_lines_from_the_grid(run, tmp_path):
     clean = run("filtergrid", INPUT=striped, FILTER="destripe", OUTPUT=tmp_path / "b.tif")["OUTPUT"]
     before, after = (np.nanmedian(np.abs(np.diff(read_raster(each), axis=0))) for each in (striped, clean))
     assert after < before / 4
+
+
+def test_a_ground_column_alone_is_no_altitude_without_a_warning(run, tmp_path):
+    path, log = line_file(tmp_path / "a.csv", gps_alt=None, dem=300 + READINGS.up), Log()
+    run("gridlines", log, INPUT=path, CRS=UTM, OUTPUT=tmp_path / "a.tif")
+    assert "sensor is taken to lie on" in log.text

@@ -98,3 +98,15 @@ def test_the_log_says_which_line_spacing_was_assumed(run, grid, point, stored, g
     log, options = Log(), {"LINE_SPACING": given, "SHAPES": "sphere", "SENSOR_HEIGHT": CLEARANCE}
     (row,) = rows(run("fitbodies", log, INPUT=grid, SOURCES=point, **SURVEY, **options, OUTPUT="memory:")["OUTPUT"])
     assert said in log.text and row["depth"] == pytest.approx(SPHERE.depth, abs=2)
+
+
+def test_a_guessed_altitude_yields_to_a_chosen_clearance_and_is_doubted_beside_a_sensor_height(run, readings, tmp_path):
+    transform = ORIGIN[0] - 2000, 200, 0, ORIGIN[1] + 2000, 0, -200
+    dem = write_raster(tmp_path / "dem.tif", np.full((20, 20), 100.0), transform, "EPSG:32648")  # on another datum
+    none = QgsVectorLayer("Point?crs=EPSG:32648", "none", "memory")
+    given = {"SOURCES": none, "READINGS": readings, "DEM": dem, **SURVEY, "OUTPUT": tmp_path / "a.tif"}
+    clearance = np.delete(READINGS.up, 5).mean()
+    run("forwardmodel", log := Log(), **given, CLEARANCE_FIELD="clearance")
+    assert f"{clearance:.4g} m on average" in log.text
+    run("forwardmodel", log := Log(), **given, SENSOR_HEIGHT=CLEARANCE)
+    assert f"put the sensor {clearance + 200:.4g} m above the ground" in log.text
