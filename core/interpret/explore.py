@@ -105,9 +105,9 @@ def _prepared(scene: Scene, h: Hypothesis) -> Hypothesis:
 def outlined(scene: Scene, box: Fit, choices: Choices, back: Sequence[Solid] = ()) -> Fit:
     """The body on a free outline, if it is wide and ragged and the outline earns its unknowns; else as it is."""
     h = box.hypothesis
-    guesses = [
-        (name, g) for name in choices.shapes if KINDS[name].outlined for g in KINDS[name].like(boxed(h.geometry), False)
-    ]
+    # From afar an outcropping intrusion is a deep point, with the fine detail of its top left over.
+    wide = widened(h.geometry)[1] if h.kind.point else boxed(h.geometry)
+    guesses = [(name, g) for name in choices.shapes if KINDS[name].outlined for g in KINDS[name].like(wide, False)]
     if h.kind.outlined or not guesses or clarity(box) < OUTLINED[0] or raggedness(box) < RAGGED:
         return box
     goal = PROMISING * box.chi2

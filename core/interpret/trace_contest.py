@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import cKDTree
 
 from ..fit.section import Sections
@@ -33,7 +34,7 @@ SHORT = 14.0  # half-widths between its ends: an intrusion's side, or a few bodi
 STRAIGHT = 0.2  # half-widths, the rms distance from a straight line within which a box may be the better model
 CURLED = 1.7  # its length over its chord, from which it may run round an intrusion
 ARC = 0.9  # radians between the headings of its ends, likewise
-ARC_NODES = 10  # within which a part of a longer trace must turn so far
+ARC_NODES, SWELLS = 10, 3.0  # so may a part that turns half as far in so many nodes, and is this much stronger
 LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
 CLEAR_LONG = 2.5  # clarity from which a long or wide body is the better model of its line or its rim
@@ -47,23 +48,26 @@ STRONGER = 2.0  # times the trace's anomaly there, from which it is a body of it
 
 def contested(trace: Trace, cell: float) -> bool:
     """Whether a simple body could have drawn this line."""
-    unit, chord = np.median(trace.unit(cell)), trace.at[-1] - trace.at[0]
-    span = np.abs(trace.at - trace.at[np.abs(trace.at - trace.at[0]).argmax()]).max()
+    span, (before, after) = np.abs(trace.at - trace.at[np.abs(trace.at - trace.at[0]).argmax()]).max(), trace.outward()
+    curled = trace.distance[-1] > CURLED * abs(trace.at[-1] - trace.at[0]) or abs(np.angle(-after / before)) > ARC
+    short = span < (LARGEST if curled else SHORT) * np.median(trace.unit(cell))
+    return not trace.stripe and bool(short or _straight(trace, cell))
+
+
+def _straight(trace: Trace, cell: float) -> bool:
     middle = trace.at[1:-1] - trace.at[1:-1].mean()
-    aside = (middle / np.sqrt((middle**2).sum()) * np.sqrt(np.abs((middle**2).sum()))).imag.std()
-    before, after = trace.outward()
-    curled = trace.distance[-1] > CURLED * abs(chord) or abs(np.angle(-after / before)) > ARC
-    return not trace.stripe and bool(span < (LARGEST if curled else SHORT) * unit or aside < STRAIGHT * unit)
+    aside = (middle * np.exp(-0.5j * np.angle((middle**2).sum()))).imag.std()
+    return bool(aside < STRAIGHT * np.median(trace.unit(cell)))
 
 
 def _at_arcs(trace: Trace, cell: float) -> list[Trace]:
     """A long trace, cut where it swings round a strong anomaly: a dyke may lead a ridge onto an intrusion's rim."""
     if trace.stripe or trace.at.size < ARC_NODES + LEAST_NODES or contested(trace, cell):
         return [trace]
-    course, strength = np.unwrap(np.angle(trace.heading)), trace.nodes["strength"]
+    course, strength = np.unwrap(np.angle(trace.heading)), np.abs(trace.nodes["peak"])
     window = np.ones(ARC_NODES)
-    strong = np.convolve(strength, window, "valid") > STRONGER * ARC_NODES * np.percentile(strength, 25)
-    arcs = np.convolve(strong & (np.abs(course[ARC_NODES - 1 :] - course[: 1 - ARC_NODES]) > ARC), window) > 0
+    strong = np.convolve(strength, window, "valid") > SWELLS * ARC_NODES * np.percentile(strength, 25)
+    arcs = np.convolve(strong & (np.ptp(sliding_window_view(course, ARC_NODES), axis=1) > ARC / 2), window) > 0
     for run in runs(~arcs):
         arcs[run] = run.stop - run.start < LEAST_NODES
     return [trace.cut(run) for mask in (arcs, ~arcs) for run in runs(mask)]
@@ -108,7 +112,9 @@ def search_with_traces(
             member.refits = min(member.refits, 1)
         settle(scene, lambda _: scene.poll())
         members = scene.members
-    return [tracer.opened(t) for t in (*standing, *(t for t in traces if t.beaten)) if not t.stripe], members
+    # What is straight in this tile may yet be part of a bent body.
+    beaten = [t for t in traces if t.beaten and _straight(t, scene.cell)]
+    return [tracer.opened(t) for t in (*standing, *beaten) if not t.stripe], members
 
 
 def _energy(sections: Sections) -> np.ndarray:
