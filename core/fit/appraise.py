@@ -15,6 +15,7 @@ from .choose import CONTENDER, LENIENT, PENALTY, direction_sd, score
 from .departures import departures
 from .families import Hypothesis
 from .marquardt import Fit, Problem, fit
+from .noise import NORMAL
 from .starts import Guess
 from .window import LEAST_EXTENT, Window
 
@@ -162,7 +163,7 @@ def raggedness(result: Fit) -> float:
     near = g.distance(window.east, window.north) <= g.reach
     if near.all() or not near.any():
         return math.inf
-    return float(power[near].mean() / (np.median(power[~near]) / 0.455 + 1e-200))  # the median of a squared normal
+    return float(power[near].mean() / (np.median(power[~near]) / NORMAL + 1e-200))
 
 
 def _apart(rival: Fit, finding: Finding) -> float:

@@ -20,6 +20,7 @@ PATCH = 2.5  # lattice steps over which the local strength of the noise is measu
 ORDINARY = 1.5  # local variance up to this many times the median is chance, and is not weighted down
 BACKGROUND = 1.0  # extents, the width of the mean taken away: with more, fits sink into the regional field
 FOCUS = 2.2  # extents from the outline at which a point's weight is halved, so that neighbours pull little
+NORMAL = 0.455  # the median of a squared normal deviate
 MOST_REPEATS = 12.0  # along one axis: a smoother misfit is the body's own, not noise
 POWER = 0.7  # on the repeats. Counted in full they count the body's misfit as noise, and the simplest shape always wins
 
@@ -69,7 +70,7 @@ def _own_misfit(window: Window, misfit: np.ndarray) -> float:
     near = window.remoteness < 1
     if near.all() or not near.any():
         return 0.0
-    around = np.median(power[~near]) / 0.455  # the median of a squared normal; a mean would measure the neighbours
+    around = np.median(power[~near]) / NORMAL  # a mean would measure the neighbours
     return max(float(power[near].mean() - ORDINARY * around), 0.0)
 
 

@@ -94,6 +94,11 @@ def with_role(names: Iterable[str], role: str) -> str | None:
     return min(ranked)[-1] if ranked else None
 
 
+def listing(names: Sequence[str], most: int = 10) -> str:
+    """The first few names, for a message."""
+    return ", ".join(names[:most]) + ", …" * (len(names) > most)
+
+
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     """Names that differ in more than case. A blank one becomes field_N, as in QGIS, and a repeat gets _2, _3, ..."""
     out, seen = [], {name.casefold() for name in taken}

@@ -88,7 +88,7 @@ class Table:
 
     def listing(self) -> str:
         """The columns' names, for a message."""
-        return ", ".join(self.names[:MAX_LISTED]) + ", …" * (len(self.names) > MAX_LISTED)
+        return names.listing(self.names, MAX_LISTED)
 
     def cells(self, name: str) -> Iterator[str]:
         """A column as it was typed."""

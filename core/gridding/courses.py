@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..survey.readings import Readings
-from .layout import ALIGNED, Layout, by_line, distance_along, slices
+from ..survey.readings import Readings, by_line
+from .layout import ALIGNED, Layout, distance_along, slices
 
 KNOTS = 4  # to a line spacing
 ACROSS = 30.0  # degrees: where lines meet at less, the place of their crossing is lost in their wander

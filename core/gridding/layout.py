@@ -9,7 +9,7 @@ from scipy import ndimage, spatial
 
 from ..errors import InputError
 from ..formats.tracks import derive_lines
-from ..survey.readings import Readings
+from ..survey.readings import Readings, by_line
 
 FEWEST = 12  # readings: fewer make no map
 WINDING = 1.5  # length over extent, beyond which a line doubles back, and is really several
@@ -35,12 +35,6 @@ class Layout:
     def heading(self) -> complex:
         """A unit step along the traverses, as east + i·north."""
         return complex(1j * np.exp(-1j * np.radians(self.azimuth or 0.0)))
-
-
-def by_line(line: np.ndarray) -> list[np.ndarray]:
-    """The indices of each line's readings, in their own order."""
-    order = np.argsort(line, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(line[order])) + 1)
 
 
 def distance_along(place: np.ndarray) -> np.ndarray:

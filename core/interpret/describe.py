@@ -16,7 +16,7 @@ from ..shapes.body import Body
 from ..shapes.geometry import COT, DEPTH, SIDES, STRIKE, Geometry
 from ..shapes.solid import Site
 from ..source import Source
-from ..survey.field import angle_between
+from ..survey.field import REMANENT, angle_between
 from .measure import Measures, measure
 from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 
@@ -31,7 +31,6 @@ STOPPED = 0.25  # of the depth: the least sd of a fit that the cell size has sto
 POINTED = 1.5  # N below which an anomaly is not that of a point, whose N is 3
 RESOLVED = 0.4  # a size or a magnetization is given when its sd is below this share of it
 RESOLVED_ANGLE = 15.0  # degrees, likewise for a strike, a dip or a direction
-REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-demagnetization is an unlikely cause
 
 
 def depth_sd(finding: Finding) -> float:

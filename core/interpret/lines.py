@@ -10,7 +10,7 @@ from typing import Callable
 import numpy as np
 
 from ..errors import InputError
-from ..gridding.layout import Layout, by_line, distance_along, single_lines
+from ..gridding.layout import Layout, distance_along, single_lines
 from ..gridding.lines import Gridded, grid_lines
 from ..parallel.blas import one_thread
 from ..progress import Progress, Steady, part
@@ -21,7 +21,7 @@ from ..shapes.solid import Survey
 from ..source import Settings, Source, Start
 from ..survey.blocks import blocks
 from ..survey.field import MainField, MainFieldMap
-from ..survey.readings import Readings
+from ..survey.readings import Readings, by_line
 from ..survey.terrain import Terrain
 from .artefacts import ALIGNED
 from .grids import interpret_level

@@ -13,6 +13,7 @@ from ..fit.profile_window import SHALLOWEST, Fit
 from ..fit.rating import rate
 from ..locate.index1d import measure_index
 from ..shapes.sections import BOX, CYLINDER, RIBBON, SIMPLE, SPHERE, Section
+from ..shapes.shape import NT_PER_AMPERE
 from ..survey.field import MainField, unit_vector
 from ..survey.profile import GAP, Profile
 from .profile_result import ProfileSource
@@ -32,7 +33,6 @@ INDEX_RANGE = (-0.8, 4.0)  # no source has an N outside it
 CANCELLED = 2.0  # amplitude over the range of the readings, beyond which other terms of the model undo the body
 SPIKE = 0.25  # an anomaly with less than this at its second strongest station rests on one reading
 OPEN_END = 2.0  # depths that the outline of a body with no known base runs down
-MU = 100.0  # μ0/4π in nT·m/A
 
 UNCLEAR = "hardly stands out from the geological background"
 AT_GROUND = "reaches the ground: it crops out, or the sensor height is too great"
@@ -251,7 +251,7 @@ class _Geometry:
             self.notes.append("dip assumes induced magnetization")
             slope = math.sin(math.radians(angle))
             if (shape == "contact" or self._resolved("half_width")) and slope > FLAT and not height:
-                self.values["mag"] = abs(amplitude) / (2 * MU * abs(plane) ** 2 * slope)
+                self.values["mag"] = abs(amplitude) / (2 * NT_PER_AMPERE * abs(plane) ** 2 * slope)
         else:
             self.notes.append("dip unresolved")
         return angle
@@ -272,7 +272,7 @@ class _Geometry:
         basis = SPHERE.terms(self.section.geometry, self.section.position + x)[:, 0]
         own, induced = basis @ self.section.amplitudes, basis @ [3 * along**2 - 1, -6 * along * down, 3 * down**2 - 1]
         if own @ induced > INDUCED_MATCH * np.linalg.norm(own) * np.linalg.norm(induced):
-            self.values["moment"] = float(own @ induced / (induced @ induced) / MU)
+            self.values["moment"] = float(own @ induced / (induced @ induced) / NT_PER_AMPERE)
             self.notes.append("moment assumes induced magnetization")
         else:
             self.notes.append("not an induced sphere under the line: remanent, or to one side")

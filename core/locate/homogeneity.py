@@ -18,7 +18,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..survey.mesh import Mesh
-from ..survey.resample import block_mean, cut
+from ..survey.resample import block_mean, cut, fill_nearest
 from ..wavelets.maxima2d import HALF, WAVELET, stride_for
 from ..wavelets.prepare import fill_gaps, remove_plane
 from ..wavelets.spectrum2d import Spectrum
@@ -129,5 +129,4 @@ def _fill_roughly(values: np.ndarray) -> np.ndarray:
     gaps = np.isnan(values)
     if not gaps.any():
         return values
-    nearest = values[tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
-    return np.where(gaps, ndimage.uniform_filter(nearest, 5, mode="nearest"), values)
+    return np.where(gaps, ndimage.uniform_filter(fill_nearest(values), 5, mode="nearest"), values)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from ..survey.mesh import Mesh
+from ..wavelets.prepare import wavenumbers
 from .shape import NT_PER_AMPERE
 from .solid import Survey
 
@@ -46,8 +47,7 @@ def ribbon_field(pieces: Ribbons, survey: Survey, field: np.ndarray) -> np.ndarr
     if not pieces.start.size:
         return np.zeros(mesh.shape)
     shape = tuple(fft.next_fast_len(size + 2 * MARGIN, real=True) for size in mesh.shape)
-    lattice = 2 * np.pi * np.array(np.meshgrid(fft.rfftfreq(shape[1]), fft.fftfreq(shape[0])))
-    east, north = np.tensordot(np.linalg.inv(mesh.steps()).T, lattice, 1)
+    east, north = wavenumbers(shape, mesh.steps())
     k = np.hypot(east, north)
     k[0, 0] = k.flat[1:].min()
     table = np.geomspace(k[0, 0], k.max(), WAVENUMBERS)
@@ -68,7 +68,8 @@ def ribbon_field(pieces: Ribbons, survey: Survey, field: np.ndarray) -> np.ndarr
         density = (spread @ (vector * share).T.astype(np.float32)).T.reshape(-1, *shape)
         sums += fft.rfft2(density) * (spectrum[below] + fraction * np.diff(spectrum)[below])
     east, north = east / k, north / k
-    gain = (field[2] + 1j * (field[0] * east + field[1] * north)) / np.sinc(lattice / (2 * np.pi)).prod(axis=0) ** 2
+    cycles = wavenumbers(shape, np.eye(2)) / (2 * np.pi)  # in a column and in a row
+    gain = (field[2] + 1j * (field[0] * east + field[1] * north)) / np.sinc(cycles).prod(axis=0) ** 2
     spectra = (
         (sums[2::3] + 1j * (sums[::3] * east + sums[1::3] * north)) * gain * (2 * np.pi * NT_PER_AMPERE / mesh.cell**2)
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..progress import Progress, part
@@ -22,6 +24,13 @@ def blocks(shape: tuple[int, int], size: int, multiple: int = 1) -> list[Block]:
         return [slice(first, last) for first, last in zip(edges, [*edges[1:], length])]
 
     return [(rows, columns) for rows in cuts(shape[0]) for columns in cuts(shape[1])]
+
+
+def by_block(index: np.ndarray) -> Iterator[np.ndarray]:
+    """Masks that part points, given as rows and columns on a grid, into groups that one read can serve."""
+    row, column = index // READ
+    block = row * (column.max(initial=0) + 1) + column
+    return (block == number for number in np.unique(block))
 
 
 def read_coarse(grid: Grid, block: Block, stride: int, progress: Progress = None, least: float = 0.5) -> np.ndarray:

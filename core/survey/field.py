@@ -9,6 +9,8 @@ from scipy import ndimage
 
 from ..errors import InputError
 
+REMANENT = 20.0  # degrees from the main field, beyond which anisotropy or self-demagnetization is an unlikely cause
+
 
 def unit_vector(inclination: float, declination: float) -> np.ndarray:
     """East, north and down components of a direction given in degrees."""

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ..progress import Progress, part
 from .mesh import unwrap_degrees
-from .readings import Readings
+from .readings import Readings, by_line
 from .screening import Tally
 
 FAR = 100.0  # times a survey's own size: a zero coordinate, or a few fixes, this far off are not part of it
@@ -206,9 +206,8 @@ def tidy_readings(readings: Readings, progress: Progress = None) -> tuple[Readin
     usable = np.flatnonzero(~lost_fixes(readings.east, readings.north))
     tally = Tally(+Counter(lost=len(readings) - usable.size))
     points, line = readings.east + 1j * readings.north, readings.line.copy()
-    usable, kept = usable[np.argsort(line[usable], kind="stable")], np.zeros(len(readings), bool)
-    spare = line.max(initial=0)
-    lines = np.split(usable, np.flatnonzero(np.diff(line[usable])) + 1)
+    kept, spare = np.zeros(len(readings), bool), line.max(initial=0)
+    lines = [usable[own] for own in by_line(line[usable])]
     for done, rows in enumerate(lines):
         part(progress)(done / len(lines))
         for sensor, (own, places) in enumerate(tidy_line(points[rows], tally)):

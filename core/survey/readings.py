@@ -37,6 +37,12 @@ class Readings:
         return Readings(*(None if column is None else column[which] for column in self._columns()))  # type: ignore[arg-type]
 
 
+def by_line(line: np.ndarray) -> list[np.ndarray]:
+    """The indices of each line's readings, in their own order."""
+    order = np.argsort(line, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(line[order])) + 1)
+
+
 def filled_along_lines(column: np.ndarray, readings: Readings) -> np.ndarray:
     """A column of the readings with its NaNs filled: along the line between two values, or else from the nearest."""
     gaps = np.isnan(column)

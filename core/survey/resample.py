@@ -1,9 +1,10 @@
-"""Moving between a lattice and a coarser one."""
+"""Moving between a lattice and a coarser one, and cutting and filling windows of it."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 BEFORE, AFTER = 2, 3  # coarse nodes that six-point interpolation reads on each side of an interval's start
 
@@ -31,6 +32,14 @@ def cut(values: np.ndarray, row: int, column: int, shape: tuple[int, int]) -> np
     first = max(-row, 0), max(-column, 0)
     out[first[0] : first[0] + inside.shape[0], first[1] : first[1] + inside.shape[1]] = inside
     return out
+
+
+def fill_nearest(values: np.ndarray) -> np.ndarray:
+    """The values with the nearest one in each gap, unless all are gaps."""
+    gaps = np.isnan(values)
+    if not gaps.any() or gaps.all():
+        return values
+    return values[tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
 
 
 def sharpen(means: np.ndarray, stride: int) -> np.ndarray:

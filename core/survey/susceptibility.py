@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 
-from .field import MainField, angle_between, unit_vector
+from .field import REMANENT, MainField, angle_between, unit_vector
 
 MU0 = 400 * math.pi  # nT for each A/m
-INDUCED = 20.0  # degrees from the main field, within which anisotropy or self-demagnetization may be the cause
 
 
 def susceptibility(
@@ -21,5 +20,5 @@ def susceptibility(
     if magnetization is None or inclination is None or declination is None or not intensity:
         return None
     field = unit_vector(main_field.inclination, main_field.declination)
-    induced = angle_between(unit_vector(inclination, declination), field) <= INDUCED
+    induced = angle_between(unit_vector(inclination, declination), field) <= REMANENT
     return MU0 * magnetization / intensity if induced else None

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..errors import InputError
-from .blocks import READ, read_coarse
+from .blocks import by_block, read_coarse
 from .grid import MIN_CELLS, Grid
 from .mesh import Mesh
+from .resample import fill_nearest
 
 MARGIN = 24  # cells of a mesh: the terrain that is kept beyond its edges, where a body's point may lie
 RIM = 4  # cells read around the points that are asked for, from which a gap among them is filled
@@ -45,14 +46,6 @@ class Terrain:
         return Terrain(_around(self.sensor, mesh), _around(self.ground, mesh, detail), self.known)
 
 
-def filled(values: np.ndarray) -> np.ndarray:
-    """The values with the nearest one in each gap, unless all are gaps."""
-    gaps = np.isnan(values)
-    if not gaps.any() or gaps.all():
-        return values
-    return values[tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
-
-
 def _read(grid: Grid, index: np.ndarray, rim: int, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Values without gaps around these rows and columns, and the row and column at which they begin."""
     size = np.array(grid.mesh.shape)
@@ -60,7 +53,7 @@ def _read(grid: Grid, index: np.ndarray, rim: int, stride: int = 1) -> tuple[np.
         first = np.clip(index.min(axis=1) - rim, 0, np.maximum(size - rim, 0)).astype(int)
         last = np.clip(index.max(axis=1) + rim + 1, np.minimum(rim, size), size).astype(int)
         block = slice(first[0], last[0]), slice(first[1], last[1])
-        values = filled(grid.read(*block) if stride == 1 else read_coarse(grid, block, stride, least=0.0))
+        values = fill_nearest(grid.read(*block) if stride == 1 else read_coarse(grid, block, stride, least=0.0))
         if not np.isnan(values[0, 0]):
             return values, first
         if (last - first == size).all():
@@ -75,9 +68,8 @@ def _sample(grid: Grid, east: ArrayLike, north: ArrayLike) -> np.ndarray:
         out = ndimage.map_coordinates(grid.values, flat, float, order=1, mode="nearest")
         if np.isfinite(out).all():
             return out.reshape(index.shape[1:])
-    out, block = np.empty(flat.shape[1]), (flat[0] // READ) * grid.mesh.shape[1] + flat[1] // READ
-    for number in np.unique(block):
-        some = block == number
+    out = np.empty(flat.shape[1])
+    for some in by_block(flat):
         values, first = _read(grid, flat[:, some], RIM)
         out[some] = ndimage.map_coordinates(values, flat[:, some] - first[:, None], order=1, mode="nearest")
     return out.reshape(index.shape[1:])

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from .prepare import fill_gaps, pad
+from .prepare import fill_gaps, pad, wavenumbers
 
 BAND = (0.45, 0.9)  # of the highest wavenumber, where noise would flatten the spectrum
 RINGS = 6
@@ -24,7 +24,7 @@ def lowered(values: np.ndarray, steps: np.ndarray, most: float) -> tuple[np.ndar
     filled = fill_gaps(values)
     top = np.pi / np.linalg.norm(steps, axis=0).max()
     taper = np.outer(*map(np.hanning, values.shape))
-    k, power = _wavenumbers(values.shape, steps), np.abs(fft.rfft2(filled * taper)) ** 2
+    k, power = np.hypot(*wavenumbers(values.shape, steps)), np.abs(fft.rfft2(filled * taper)) ** 2
     edges = np.linspace(*BAND, RINGS + 1) * top
     levels = np.log([power[(k >= low) & (k < high)].mean() + 1e-300 for low, high in zip(edges, edges[1:])])
     half = RINGS // 2
@@ -33,12 +33,6 @@ def lowered(values: np.ndarray, steps: np.ndarray, most: float) -> tuple[np.ndar
     if not drop >= LEAST:
         return values, 0.0
     padded = pad(filled, MARGIN)
-    out = fft.irfft2(
-        fft.rfft2(padded) * np.exp(np.minimum(_wavenumbers(padded.shape, steps), edges[-1]) * drop), padded.shape
-    )
+    gain = np.exp(np.minimum(np.hypot(*wavenumbers(padded.shape, steps)), edges[-1]) * drop)
+    out = fft.irfft2(fft.rfft2(padded) * gain, padded.shape)
     return out[: values.shape[0], : values.shape[1]] + 0 * values, drop
-
-
-def _wavenumbers(shape: tuple[int, ...], steps: np.ndarray) -> np.ndarray:
-    lattice = 2 * np.pi * np.array(np.meshgrid(fft.rfftfreq(shape[1]), fft.fftfreq(shape[0])))
-    return np.hypot(*np.tensordot(np.linalg.inv(steps).T, lattice, 1))

@@ -107,3 +107,9 @@ def pad(values: np.ndarray, margin: int) -> np.ndarray:
             view[size : size + reach] = (2 * view[size - 1] - view[size - 1 - reach : size - 1][::-1]) * fade
             view[-reach:] = ((2 * view[0] - view[1 : reach + 1]) * fade)[::-1]
     return out
+
+
+def wavenumbers(shape: tuple[int, ...], steps: np.ndarray) -> np.ndarray:
+    """East and north, stacked, of each term of an `rfft2`, in radians per unit of a mesh's `steps`."""
+    lattice = 2 * np.pi * np.array(np.meshgrid(fft.rfftfreq(shape[1]), fft.fftfreq(shape[0])))
+    return np.tensordot(np.linalg.inv(steps).T, lattice, 1)

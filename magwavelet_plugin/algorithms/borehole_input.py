@@ -14,14 +14,13 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.formats.names import matches, with_role
+from ...core.formats.names import listing, matches, with_role
 from .. import compat
 from ..i18n import tr
 from ..layers.tables import Table, read_table
 from .base import Algorithm, Run
 from .table_input import add_coordinate_parameters, locate
 
-LISTED = 10  # boreholes named in a warning
 YES = frozenset({"1", "true", "t", "yes", "y", "x", "có"})
 NO = frozenset({"", "0", "false", "f", "no", "n", "không"})
 
@@ -107,7 +106,7 @@ def _stopped(table: Table, name: str, depth: np.ndarray) -> tuple[np.ndarray, np
 def warn_of_holes(run: Run, text: str, names: Sequence[str]) -> None:
     """Warn, if there are any, with their `count` and the first few `names`."""
     if names:
-        run.warn(text.format(count=len(names), names=", ".join(names[:LISTED]) + ", …" * (len(names) > LISTED)))
+        run.warn(text.format(count=len(names), names=listing(names)))
 
 
 def labels(table: Table, name: str) -> list[str]:

@@ -11,7 +11,6 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterFileDestination,
     QgsProcessingParameterRasterLayer,
     QgsUnitTypes,
 )
@@ -19,7 +18,7 @@ from qgis.core import (
 from ...core.boreholes import Comparison, Nearest, Outlines
 from ...core.errors import InputError
 from ...core.shapes.body import SHAPES, TOPPED
-from .. import compat, dependencies
+from .. import compat
 from ..i18n import tr
 from ..layers.basement import basement_at
 from ..layers.bodies import bent_pieces
@@ -40,8 +39,8 @@ from .borehole_input import (
     source_ids,
     warn_of_holes,
 )
+from .figure_output import add_figure, figure_path
 
-FIGURE_TYPES = ("png", "svg", "pdf")
 FAR = 2.0  # depths: a hole this far from a source's point or outline has probably met something else
 
 LINK_FIELDS = (
@@ -104,20 +103,14 @@ class CompareBoreholes(Algorithm):
             QgsProcessingParameterFeatureSink("OUTPUT", tr("Borehole links"), compat.LINES),
             tr("A line from each borehole to its source, in the sources' CRS."),
         )
-        filters = ";;".join(f"{kind.upper()} (*.{kind})" for kind in FIGURE_TYPES)
-        self.add(
-            QgsProcessingParameterFileDestination("FIGURE", tr("Depth plot"), filters, optional=True),
+        add_figure(
+            self,
+            tr("Depth plot"),
             tr("Estimated against drilled depth, as PNG, SVG or PDF."),
         )
 
     def execute(self, run: Run) -> None:
-        figure = run.outputs.file("FIGURE")
-        if figure is not None:
-            dependencies.require("matplotlib")
-            if figure.suffix[1:].lower() not in FIGURE_TYPES:
-                raise InputError(
-                    tr("The plot cannot be saved as {name}. Use .png, .svg or .pdf.").format(name=figure.name)
-                )
+        figure = figure_path(run)
         if run.given("SOURCES") == run.given("SURFACE"):
             raise InputError(tr("Give either the sources (SOURCES) or a basement surface (SURFACE), but not both."))
         holes = read_holes(run)

@@ -10,7 +10,6 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterFeatureSink,
-    QgsProcessingParameterFileDestination,
     QgsProcessingParameterString,
 )
 
@@ -20,7 +19,7 @@ from ...core.published.meeting import find_meeting_points
 from ...core.wavelets.fans import fans_under
 from ...core.wavelets.maxima1d import find_maxima
 from ...core.wavelets.transform1d import MAX_NORMALIZATION, default_scales
-from .. import compat, dependencies
+from .. import compat
 from ..i18n import tr
 from ..layers.fields import Field, qgs_fields
 from ..layers.profile_lines import Line
@@ -28,7 +27,7 @@ from ..layers.sinks import Sink
 from ..layers.styles import Look
 from ..layers.tables import BATCH
 from .base import Algorithm, Run
-from .compare_boreholes import FIGURE_TYPES
+from .figure_output import add_figure, figure_path
 from .profile_input import add_profile_parameters, read_lines
 from .wavelet_options import add_wavelet, scales_of
 
@@ -87,19 +86,14 @@ class Cwt1D(Algorithm):
             QgsProcessingParameterFeatureSink("OUTPUT", tr("Wavelet coefficients"), compat.TABLE),
             tr("A row for each sample and scale: line, distance, scale, scale_m, real, imag, modulus and phase."),
         )
-        filters = ";;".join(f"{kind.upper()} (*.{kind})" for kind in FIGURE_TYPES)
-        self.add(
-            QgsProcessingParameterFileDestination("FIGURE", tr("Scalogram"), filters, optional=True),
+        add_figure(
+            self,
+            tr("Scalogram"),
             tr("Profile, modulus and phase, as PNG, SVG or PDF. Of several lines, the one with the largest anomaly."),
         )
 
     def execute(self, run: Run) -> None:
-        figure = run.outputs.file("FIGURE")
-        if figure is not None:
-            dependencies.require("matplotlib")
-            if figure.suffix[1:].lower() not in FIGURE_TYPES:
-                message = tr("The plot cannot be saved as {name}. Use .png, .svg or .pdf.")
-                raise InputError(message.format(name=figure.name))
+        figure = figure_path(run)
         _, lines = read_lines(run)
         scales = _scales(run, [line.profile.lattice.values.size for line in lines])
         fields, nowhere = qgs_fields(COEFFICIENT_FIELDS), QgsCoordinateReferenceSystem()

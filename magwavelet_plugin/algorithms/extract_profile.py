@@ -16,12 +16,12 @@ from qgis.core import (
 )
 
 from ...core import InputError
+from ...core.formats.names import listing
 from ...core.formats.numbers import as_text
 from ...core.progress import part
 from .. import compat
 from ..i18n import tr
 from ..layers.fields import Field, qgs_fields
-from ..layers.profile_lines import LISTED
 from ..layers.profiles import Track, sample_raster
 from ..layers.styles import Look
 from ..layers.tables import BATCH, UNCHECKED
@@ -95,7 +95,7 @@ class ExtractProfile(Algorithm):
             raise InputError(tr("No line crosses the grid's data. Check the CRS of the lines and of the grid."))
         if missed:
             message = tr("Lines that miss the grid's data: {count} ({names}).")
-            run.warn(message.format(count=len(missed), names=", ".join(missed[:LISTED])))
+            run.warn(message.format(count=len(missed), names=listing(missed)))
 
 
 def _parts(feature: QgsFeature, label: str, names: set[str]) -> list[tuple[str, np.ndarray]]:

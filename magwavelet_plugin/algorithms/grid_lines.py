@@ -11,9 +11,9 @@ from qgis.core import (
     QgsProcessingParameterRasterDestination,
 )
 
-from ...core.gridding.layout import by_line
 from ...core.gridding.lines import Gridded, grid_lines
 from ...core.progress import part
+from ...core.survey.readings import by_line
 from .. import compat
 from ..i18n import tr
 from ..layers.raster_writer import RasterWriter

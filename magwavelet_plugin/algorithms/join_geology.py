@@ -27,12 +27,12 @@ from ..layers.fields import FIELDS
 from ..layers.frame import transform_points
 from ..layers.provenance import PRODUCT, metadata_of, stored_breaks
 from ..layers.styles import Look
+from ..layers.tables import UNCHECKED
 from .base import Algorithm, Run
 from .remembered import layer_of, settings_in
 from .source_outputs import warn_of_sketches
 
 UNIT = "geol_unit"
-UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 
 
 class JoinGeology(Algorithm):

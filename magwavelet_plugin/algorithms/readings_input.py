@@ -22,11 +22,11 @@ from ...core.formats import names
 from ...core.formats.survey import Survey, of_sensor, sensors_in
 from ...core.formats.table import Table as Columns
 from ...core.formats.tracks import derive_lines
-from ...core.gridding.layout import Layout, by_line, line_layout, single_lines
+from ...core.gridding.layout import Layout, line_layout, single_lines
 from ...core.gridding.lines import lattice, usual_cell
 from ...core.progress import Progress, part
 from ...core.survey.positions import lost_fixes, tidy_readings
-from ...core.survey.readings import Readings, filled_along_lines
+from ...core.survey.readings import Readings, by_line, filled_along_lines
 from ...core.survey.screening import screen_readings
 from .. import compat
 from ..i18n import tr

@@ -14,7 +14,7 @@ from ...core.formats.names import words
 from ..i18n import tr
 from ..layers.rasters import RasterSource
 from ..layers.styles import LOOK_PROPERTY
-from ..layers.styles.rasters import SHADES
+from ..layers.styles.survey import is_shading
 from .map_layers import listed
 from .sampling import GridBand
 
@@ -32,7 +32,7 @@ def _may_be_survey(layer: QgsRasterLayer) -> bool:
     made_by = layer.metadata().identifier()
     result = made_by in RESULTS if made_by else layer.customProperty(LOOK_PROPERTY, "grid") != "grid"
     heights = {*words(layer.name())} & HEIGHTS
-    return layer.bandCount() == 1 and not (result or heights or layer.customProperty(SHADES))
+    return layer.bandCount() == 1 and not (result or heights or is_shading(layer))
 
 
 class GridChoice(QWidget):

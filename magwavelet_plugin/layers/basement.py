@@ -12,14 +12,14 @@ from osgeo import gdal, ogr
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry, QgsRasterLayer
 from scipy import ndimage
 
-from ...core.survey.blocks import READ
+from ...core.survey.blocks import by_block
 from ..i18n import tr
 from .destination import open_dataset
 from .fields import Field
 from .frame import Frame
 from .geometry import line
 from .rasters import BandCells, RasterSource, open_frame
-from .styles.rasters import SHADES
+from .styles.survey import is_shading
 
 BANDS = ("Depth to basement (m)", "Depth to basement sd (m)")  # never translated: they are what marks such a raster
 CONTOUR_FIELDS = (Field("depth", float, tr("Depth"), "m", tr("Of the basement, below the ground.")),)
@@ -32,7 +32,7 @@ def is_basement(layer: object) -> bool:
     """Whether a layer is a surface from `basementdepth`."""
     if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal" or layer.bandCount() < 2:
         return False
-    return BANDS[0] in layer.bandName(1) and not layer.customProperty(SHADES)
+    return BANDS[0] in layer.bandName(1) and not is_shading(layer)
 
 
 def basement_at(
@@ -51,15 +51,14 @@ def basement_at(
     columns, rows = frame.cells(*frame.adopt(x, y, crs))
     inside, out = np.flatnonzero(frame.holds(columns, rows)), np.full((2, np.size(rows)), np.nan)
     index = np.clip(np.reshape([rows, columns], (2, -1))[:, inside], 0, np.array(frame.shape)[:, None] - 1)
-    piece = index[0] // READ * frame.shape[1] + index[1] // READ
     for band in range(min(dataset.RasterCount, 2)):
         cells = BandCells(dataset, band + 1, (slice(0, frame.shape[0]), slice(0, frame.shape[1])), source)
-        for number in np.unique(piece):
-            some = index[:, piece == number]
+        for piece in by_block(index):
+            some = index[:, piece]
             first, last = some.min(axis=1).astype(int), some.max(axis=1).astype(int) + 2
             values = cells[first[0] : last[0], first[1] : last[1]]
             found = ndimage.map_coordinates(values, some - first[:, None], order=int(smooth), mode="nearest")
-            out[band, inside[piece == number]] = found
+            out[band, inside[piece]] = found
     return out[0].reshape(np.shape(rows)), out[1].reshape(np.shape(rows))
 
 

@@ -13,7 +13,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContex
 from scipy import ndimage
 
 from ...core.errors import InputError
-from ...core.survey.blocks import READ, blocks
+from ...core.survey.blocks import READ, blocks, by_block
 from ...core.survey.resample import block_mean
 from ..i18n import tr
 from .raster_files import open_file
@@ -56,16 +56,15 @@ class Elevations:
         inside = np.flatnonzero(self.frame.holds(columns, rows))
         size = -(-np.array(self.frame.shape)[:, None] // stride)
         index = np.clip((np.reshape([rows, columns], (2, -1))[:, inside] + 0.5) / stride - 0.5, 0, size - 1)
-        piece = index[0] // READ * size[1] + index[1] // READ
-        for number in np.unique(piece):
-            some = index[:, piece == number]
+        for piece in by_block(index):
+            some = index[:, piece]
             first = some.min(axis=1).astype(int)
             values = self._means(first, np.minimum(some.max(axis=1).astype(int) + 2, size[:, 0]), stride)
             total, weight = (
                 ndimage.map_coordinates(layer, some - first[:, None], order=1, mode="nearest")
                 for layer in (np.nan_to_num(values), np.isfinite(values).astype(float))
             )
-            out[inside[piece == number]] = total / np.where(weight > TOUCH, weight, np.nan)
+            out[inside[piece]] = total / np.where(weight > TOUCH, weight, np.nan)
         return out.reshape(np.shape(rows))
 
     def _means(self, first: np.ndarray, last: np.ndarray, stride: int) -> np.ndarray:

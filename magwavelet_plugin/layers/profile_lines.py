@@ -10,6 +10,7 @@ import numpy as np
 from qgis.core import QgsCoordinateTransformContext, QgsGeometry
 
 from ...core import InputError, Profile, ProfileSource
+from ...core.formats.names import listing
 from ...core.formats.survey import of_sensor, sensors_in
 from ...core.survey.positions import lost_fixes, roughly_in_metres, tidy_line
 from ...core.survey.sampling import line_up
@@ -20,7 +21,6 @@ from .screening import report
 from .tables import Table
 
 WINDING = 3.0  # length over the span of its stations, beyond which one line is probably a whole survey
-LISTED = 10  # lines named in a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class LineReader:
             raise next(iter(refused.values()), InputError(tr("The input has no rows. Check the layer and its filter.")))
         if refused:
             message = tr("Lines left out for having too few stations: {count} ({names}).")
-            names = ", ".join([name or "NULL" for name in refused][:LISTED]) + ", …" * (len(refused) > LISTED)
+            names = listing([name or "NULL" for name in refused])
             self.warn(message.format(count=len(refused), names=names))
         return lines
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.formats.units import STRONGEST, Quantity, likely_unit
 from ...core.source import Source
-from ...core.survey.field import MainField, MainFieldMap, angle_between, unit_vector
+from ...core.survey.field import REMANENT, MainField, MainFieldMap, angle_between, unit_vector
 from ..i18n import tr
 
 Warn = Callable[[str], None]
@@ -18,7 +18,6 @@ HIGHEST_INDEX = 3.4  # a sphere's 3 and the error of a measured index; a derivat
 POLAR = 80.0  # degrees of inclination, from which a main field is the pole's
 LOW = 30.0  # and up to which a grid is reduced to the equator
 MIRRORED = 35.0  # degrees from the mirror image: a fit to a reduced grid trades some of the angle for its shape
-REMANENT = 20.0  # degrees from the main field, under which a magnetization says nothing
 LEADING = 10  # strongest sources, which are the ones that speak for a grid
 
 

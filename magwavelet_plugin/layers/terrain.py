@@ -17,7 +17,8 @@ from ...core.errors import InputError
 from ...core.survey.blocks import Block
 from ...core.survey.grid import Grid
 from ...core.survey.heights import Clearance, heights_from
-from ...core.survey.terrain import MARGIN, Terrain, filled
+from ...core.survey.resample import fill_nearest
+from ...core.survey.terrain import MARGIN, Terrain
 from ..i18n import tr
 from .elevations import Elevations
 from .frame import Frame, transform_points
@@ -116,9 +117,9 @@ def _patch(
         up = np.full((PATCH, PATCH), float(altitude))
     heights = heights_from(ground, up, None, height)
     assert heights is not None
-    ground = filled(heights.ground)
+    ground = fill_nearest(heights.ground)
     # Where it was not flown the sensor keeps its clearance, so that it never runs into a hill.
-    return Patch(ground + filled(heights.up - ground), ground, gaps)
+    return Patch(ground + fill_nearest(heights.up - ground), ground, gaps)
 
 
 def _resampled(raster: Elevations, frame: Frame, row: int, column: int) -> np.ndarray:

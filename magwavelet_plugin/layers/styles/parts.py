@@ -20,6 +20,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo
 
+from ...i18n import tr
 from ...palette import INK, POOR_OPACITY, DepthClass, depth_breaks, depth_classes
 from ..provenance import metadata_of, stored_breaks
 
@@ -91,6 +92,16 @@ def number(value: str) -> str:
     return f"to_string(round({value}, CASE WHEN abs({value}) >= 20 THEN 0 WHEN abs({value}) >= 1 THEN 1 ELSE 2 END))"
 
 
+def shown(layer: QgsVectorLayer, name: str, unit: str = "") -> str:
+    """An expression for a field as text, with its unit."""
+    return f"{number(column(layer, name))} || '{unit}'"
+
+
+def dip_text(layer: QgsVectorLayer) -> str:
+    """An expression for the dip and, where it is known, its direction."""
+    return f"{shown(layer, 'dip', '°')} || coalesce(' → ' || {shown(layer, 'dip_dir', '°')}, '')"
+
+
 def depth_text(layer: QgsVectorLayer) -> str:
     """An expression for the depth, without decimals that its error makes meaningless."""
     return f"if({column(layer, 'depth_sd')} >= 1, to_string(round(depth)), {number('depth')})"
@@ -115,6 +126,17 @@ def map_tip(heading: str, rows: Sequence[tuple[str, str]], footer: str = "NULL")
         f'<table cellpadding="0" cellspacing="1" style="{TIP_STYLE}">{cells}</table>'
         f"<i>[% coalesce({escaped(footer)}, '') %]</i></div>"
     )
+
+
+def source_tip(layer: QgsVectorLayer, rows: Sequence[tuple[str, str]]) -> str:
+    """The map tip of a source or a stretch: its depth, elevation and quality, then `rows`, and its notes."""
+    first = (
+        (tr("Depth"), f"{number('depth')} || coalesce(' ± ' || {shown(layer, 'depth_sd')}, '') || ' m'"),
+        (tr("Elevation"), shown(layer, "elevation", " m")),
+        (tr("Quality"), column(layer, "quality")),
+    )
+    heading = f"concat({quoted(tr('Source'))}, ' ', {column(layer, 'id')}, ': ' || \"shape\")"
+    return map_tip(heading, (*first, *rows), column(layer, "notes"))
 
 
 def label_settings(expression: str, size: float = 9.0, colour: str = INK) -> QgsPalLayerSettings:

@@ -21,13 +21,15 @@ from .parts import (
     classes_of,
     column,
     depth_text,
+    dip_text,
     distinct,
     fading,
     label_settings,
-    map_tip,
     marker,
     number,
     quoted,
+    shown,
+    source_tip,
     stacked,
     within,
 )
@@ -100,12 +102,12 @@ def _attitude_rules(layer: QgsVectorLayer) -> list[QgsRuleBasedRenderer.Rule]:
     )
     parts = []
     for colour, width in (("255,255,255,220", 1.0), (INK, 0.45)):
-        for length, shift, azimuth, shown in strokes:
+        for length, shift, azimuth, when in strokes:
             part = marker("line", length, colour, colour, width, offset=f"0,{-shift}")
             part.setAngle(180 if shift > 0 else 0 if shift else 90)  # shows only in the legend
             part.setDataDefinedProperty(Key.PropertyAngle, QgsProperty.fromExpression(on_map(azimuth)))
-            if shown:
-                part.setDataDefinedProperty(Key.PropertyLayerEnabled, QgsProperty.fromExpression(f"if({shown}, 1, 0)"))
+            if when:
+                part.setDataDefinedProperty(Key.PropertyLayerEnabled, QgsProperty.fromExpression(f"if({when}, 1, 0)"))
             parts.append(part)
     return [Rule(_symbol(layer, parts), filterExp='"strike" IS NOT NULL', label=tr("Strike and dip"))]
 
@@ -167,23 +169,16 @@ def _labels(layer: QgsVectorLayer) -> QgsPalLayerSettings:
 
 
 def _tip(layer: QgsVectorLayer) -> str:
-    def shown(name: str, unit: str = "") -> str:
-        return f"{number(column(layer, name))} || '{unit}'"
-
     rows = (
-        (tr("Depth"), f"{number('depth')} || coalesce(' ± ' || {shown('depth_sd')}, '') || ' m'"),
-        (tr("Elevation"), shown("elevation", " m")),
-        (tr("Quality"), column(layer, "quality")),
-        (tr("Top"), shown("depth_top", " m")),
-        (tr("Base"), shown("depth_base", " m")),
-        (tr("Length"), shown("size_along", " m")),
-        (tr("Width"), shown("size_cross", " m")),
-        (tr("Strike"), shown("strike", "°")),
-        (tr("Dip"), f"{shown('dip', '°')} || coalesce(' → ' || {shown('dip_dir', '°')}, '')"),
-        (tr("Magnetization"), shown("mag", " A/m")),
-        (tr("Amplitude"), shown("amplitude", " nT")),
+        (tr("Top"), shown(layer, "depth_top", " m")),
+        (tr("Base"), shown(layer, "depth_base", " m")),
+        (tr("Length"), shown(layer, "size_along", " m")),
+        (tr("Width"), shown(layer, "size_cross", " m")),
+        (tr("Strike"), shown(layer, "strike", "°")),
+        (tr("Dip"), dip_text(layer)),
+        (tr("Magnetization"), shown(layer, "mag", " A/m")),
+        (tr("Amplitude"), shown(layer, "amplitude", " nT")),
         (tr("Line"), column(layer, "line")),
         (tr("Geological unit"), column(layer, "geol_unit")),
     )
-    heading = f"concat({quoted(tr('Source'))}, ' ', {column(layer, 'id')}, ': ' || \"shape\")"
-    return map_tip(heading, rows, column(layer, "notes"))
+    return source_tip(layer, rows)

@@ -27,12 +27,14 @@ from .parts import (
     column,
     dashed,
     depth_text,
+    dip_text,
     distinct,
     label_settings,
-    map_tip,
     marker,
     number,
     quoted,
+    shown,
+    source_tip,
     stacked,
     within,
 )
@@ -57,8 +59,8 @@ def style_traces(layer: QgsVectorLayer) -> None:
         root.appendChild(Rule(_key(shape, classes), 0, 0, "FALSE", shape_name(shape)))
     root.appendChild(Rule(_key("dyke", classes, poor=True), 0, 0, "FALSE", tr("dashed: poor quality")))
     if column(layer, "dip") != "NULL":
-        shown = f"\"dip\" IS NOT NULL AND coalesce({column(layer, 'quality')}, '') != 'poor'"
-        root.appendChild(Rule(_ticks(layer), 0, 0, shown, tr("Dip")))
+        ticked = f"\"dip\" IS NOT NULL AND coalesce({column(layer, 'quality')}, '') != 'poor'"
+        root.appendChild(Rule(_ticks(layer), 0, 0, ticked, tr("Dip")))
     layer.setRenderer(QgsRuleBasedRenderer(root))
     layer.setLabeling(QgsVectorLayerSimpleLabeling(_labels(layer)))
     layer.setLabelsEnabled(True)
@@ -121,8 +123,8 @@ def _ticks(layer: QgsVectorLayer) -> QgsLineSymbol:
         tick = marker("line", TICK, INK, INK, 0.35, offset=f"0,{shift * TICK / 2}")
         part = QgsMarkerLineSymbolLayer.create({"placement": "centralpoint", "rotate": "1"})
         part.setSubSymbol(stacked(QgsMarkerSymbol(), [tick]))
-        shown = f'if(("dip" >= {VERTICAL} OR {side}) AND {_longer_than(ROOM)}, 1, 0)'
-        part.setDataDefinedProperty(Key.PropertyLayerEnabled, QgsProperty.fromExpression(shown))
+        enabled = f'if(("dip" >= {VERTICAL} OR {side}) AND {_longer_than(ROOM)}, 1, 0)'
+        part.setDataDefinedProperty(Key.PropertyLayerEnabled, QgsProperty.fromExpression(enabled))
         parts.append(part)
     return stacked(QgsLineSymbol(), [*parts, _stroke(INK, 0.1, 0)])
 
@@ -138,18 +140,11 @@ def _labels(layer: QgsVectorLayer) -> QgsPalLayerSettings:
 
 
 def _tip(layer: QgsVectorLayer) -> str:
-    def shown(name: str, unit: str = "") -> str:
-        return f"{number(column(layer, name))} || '{unit}'"
-
     rows = (
-        (tr("Depth"), f"{number('depth')} || coalesce(' ± ' || {shown('depth_sd')}, '') || ' m'"),
-        (tr("Elevation"), shown("elevation", " m")),
-        (tr("Quality"), column(layer, "quality")),
-        (tr("Distance"), shown("distance", " m")),
-        (tr("Width"), shown("size_cross", " m")),
-        (tr("Dip"), f"{shown('dip', '°')} || coalesce(' → ' || {shown('dip_dir', '°')}, '')"),
+        (tr("Distance"), shown(layer, "distance", " m")),
+        (tr("Width"), shown(layer, "size_cross", " m")),
+        (tr("Dip"), dip_text(layer)),
         (tr("Polarity"), column(layer, "polarity")),
-        (tr("Amplitude"), shown("amplitude", " nT")),
+        (tr("Amplitude"), shown(layer, "amplitude", " nT")),
     )
-    heading = f"concat({quoted(tr('Source'))}, ' ', {column(layer, 'id')}, ': ' || \"shape\")"
-    return map_tip(heading, rows, column(layer, "notes"))
+    return source_tip(layer, rows)
