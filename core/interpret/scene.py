@@ -82,6 +82,7 @@ class Scene:
         self.residual = self.data.copy()
         self.model = np.zeros(values.shape)
         self.members: list[Member] = []
+        self.matters: Callable[[Geometry], bool] = lambda _: True  # the rest are only taken out of the way
         self.step = resolution(values)
         self.rounding = ROUNDING * self.step + 1e-30  # nT of noise that is always there
         self.finest = SHALLOWEST * self.cell  # the least depth below the sensor that the stations can show
