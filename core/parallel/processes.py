@@ -169,7 +169,7 @@ class ProcessPool(Workers):
 
     def _start(self) -> _Worker | str:
         """A worker that is ready, or the reason why there is none."""
-        reasons = []
+        reasons: list[str] = []
         for launch in self._launches:
             worker = None
             try:

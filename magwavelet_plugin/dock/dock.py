@@ -108,8 +108,9 @@ class ScalogramDock(QgsDockWidget):
     def _dock_at_right(self, iface: Any) -> None:
         """As a tab of what is open there, such as the Results Viewer: below it, the section would have no room."""
         window, right = iface.mainWindow(), Qt.DockWidgetArea.RightDockWidgetArea
-        docks = [dock for dock in window.findChildren(QDockWidget) if dock.isVisible() and not dock.isFloating()]
-        others = [dock for dock in docks if dock is not self and window.dockWidgetArea(dock) == right]
+        docks = [dock for dock in window.findChildren(QDockWidget) if window.dockWidgetArea(dock) == right]
+        others = [dock for dock in docks if dock.isVisible() and not dock.isFloating()]
+        others += [dock for dock in docks if dock.objectName() == "ResultsViewer"]  # the first report opens it
         iface.addDockWidget(right, self)
         if others:
             window.tabifyDockWidget(others[0], self)

@@ -26,6 +26,7 @@ CENTRE = 500_000.0, 1_106_000.0  # on the zone's meridian, where its metres and 
 def write_scene(folder: Path) -> None:
     """Write the five files. They are the same on every run."""
     r = scene.fly()
+    assert r.up is not None
     rows = zip((r.line + 1).tolist(), r.value.round(2).tolist(), np.round(r.up, 1).tolist())
     points = map(QgsGeometry.fromPointXY, _placed(np.column_stack([r.east, r.north])))
     _write(folder / LINES, {"line": int, "anomaly": float, "altitude": float}, compat.WkbType.Point, zip(rows, points))

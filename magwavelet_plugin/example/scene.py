@@ -85,7 +85,7 @@ def elevations() -> np.ndarray:
 def fly() -> Readings:
     """Lines to the north and south by turns, then ties. They wander, and each is a little off level."""
     random = np.random.RandomState(SEED)  # the one generator whose numbers numpy never changes
-    tracks = []
+    tracks: list[np.ndarray] = []
     for axis, spacing in enumerate((SPACING, TIES)):
         run = np.arange(-HALF[1 - axis], HALF[1 - axis] + 1, STEP)
         count = int(HALF[axis] // spacing)
@@ -93,8 +93,8 @@ def fly() -> Readings:
             side = number * spacing + 12 * np.sin(run / 900 + random.uniform(0, 2 * np.pi))
             track = np.array([side, run] if axis == 0 else [run, side])[:, :: 1 if number % 2 else -1]
             tracks.append(np.vstack([track, np.full(run.size, len(tracks))]))
-    east, north, number = np.hstack(tracks)
-    line = number.astype(int)
+    east, north, numbers = np.hstack(tracks)
+    line = numbers.astype(int)
     terrain = Terrain(Grid(ground(*LAND.lattice(), smoothed=True) + CLEARANCE, LAND), Grid(elevations(), LAND))
     up = terrain.sensor_at(east, north)
     value = field_at(BODIES, LAND, MAIN_FIELD, east, north, terrain=terrain)

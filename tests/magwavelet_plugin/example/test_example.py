@@ -1,5 +1,6 @@
 """The demo on the command line, and the example in the window."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -24,7 +25,7 @@ def demo(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
 
 
-def test_the_demo_finds_the_bodies_and_leaves_a_project_that_can_be_moved(tmp_path, qgis_app):
+def test_the_demo_finds_the_bodies_and_leaves_a_project_that_can_be_moved(tmp_path, root, qgis_app):
     done = demo(tmp_path)
     assert done.returncode == 0, done.stderr
     assert "true body" in done.stdout and "missed" not in done.stdout
@@ -36,6 +37,9 @@ def test_the_demo_finds_the_bodies_and_leaves_a_project_that_can_be_moved(tmp_pa
         true = scene.cover(nearest["easting"] - files.CENTRE[0], nearest["northing"] - files.CENTRE[1])
         assert nearest["depth"] == pytest.approx(true, rel=0.2)
         assert nearest["geol_unit"] in example_project.UNITS
+    tutorial = (root / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    quoted = {shape: float(depth) for shape, depth in re.findall(r"(?m)^\| (\w+) \| (\d+) ± ", tutorial)}
+    assert {row["shape"]: row["depth"] for row in found} == pytest.approx(quoted, rel=0.05), "update the tutorial"
     depth, sd = read_raster(folder / "basement.tif")
     west, cell, _, north, _, _ = gdal.Open(str(folder / "basement.tif")).GetGeoTransform()
     down, across = (np.indices(depth.shape) + 0.5) * cell
