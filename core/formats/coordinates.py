@@ -15,7 +15,8 @@ from .units import LENGTHS
 Pair = tuple[str, str]
 
 ANGULAR = re.compile(r"(?i)°|deg|dd\b|rad")
-LATITUDE_FIRST = re.compile(r"(?i)\bgem systems|\bgsmp?-?\d\d|\bx\W{1,4}(is )?lat")  # GEM's instruments write it so
+# GEM's instruments write it so. They are known by their name, or by the signal quality that follows each reading.
+LATITUDE_FIRST = re.compile(r"(?i)\bgem systems|\bgsmp?-?\d\d|\bnt\W+sq\b|\bx\W{1,4}(is )?lat")
 SEXAGESIMAL = re.compile(
     r"(?i)([NSEW]?)\s*([-+]?)(\d+(?:[.,]\d+(?![.\d]))?)"  # a hemisphere may stand at either end
     r"(?:[°ºod:.\s]+(\d\d?(?:[.,]\d+(?![.\d]))?)(?:['′m:.\s]+(\d\d?(?:[.,]\d+)?))?)?[°ºo'′\"″\s]*([NSEW]?)"

@@ -125,6 +125,8 @@ def _from_readings(readings: Snapshot, place: Flight, survey: Survey, relief: Re
     names, poll = readings.fields.names(), partial(progress, 0)
     given = {"value": place.value, "altitude": survey.altitude_field, "clearance": survey.clearance_field}
     given.update({"sensor": None} if relief.dem else {"ground": None, "sensor": None})
+    if relief.dem and survey.clearance_field and not survey.altitude_field:
+        del given["altitude"]
     free = [name for name in names if name not in given.values()]
     columns = {role: found for role, name in given.items() if (found := name or with_role(free, role))}
     if "value" not in columns:

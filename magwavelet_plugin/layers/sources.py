@@ -56,8 +56,7 @@ def source_row(
 
 def read_sources(table: Table, frame: Frame) -> list[tuple[str, Row]]:
     """Each row in the frame's plane, with the name that messages call it by. Every field is optional."""
-    names = {name.strip().lower(): name for name in reversed(table.names)}
-    blank = np.full(len(table), np.nan)
+    names, blank = table.keys, np.full(len(table), np.nan)
     numbers = {key: table.numbers(names[key]) if key in names else blank for key in (*NUMBERS, "lon", "lat")}
     texts = {key: table.texts(names[key]) if key in names else [""] * len(table) for key in ("id", "shape", "body")}
     drawn = (blank, blank) if table.points is None else frame.adopt(table.points[:, 0], table.points[:, 1], table.crs)
@@ -85,7 +84,7 @@ def read_sources(table: Table, frame: Frame) -> list[tuple[str, Row]]:
 
 def warn_of_lost_forms(table: Table, warn: Callable[[str], None]) -> None:
     """Say how many bodies were cut down to a sketch by a field that was too short."""
-    texts = [text for name in table.names if name.strip().lower() == "body" for text in table.texts(name)]
+    texts = table.texts(table.keys["body"]) if "body" in table.keys else []
     if count := sum(map(body_json.is_sketch, texts)):
         message = tr(
             "{count} outlines or traces were simplified to fit this layer's format, so their field is approximate. "

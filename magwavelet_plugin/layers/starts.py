@@ -50,7 +50,7 @@ def read_starts(
     table: Table, frame: Frame, survey: Survey, fixed: Collection[str]
 ) -> tuple[list[Given], list[QgsField]]:
     """A start for each point, and one for the lines or polygons that share an id. Also the user's own fields."""
-    names = {name.strip().lower(): name for name in reversed(table.names)}
+    names = table.keys
     ids = table.texts(names["id"]) if "id" in names else [""] * len(table)
     features = list(table.features())
     forms = [_forms(feature.geometry(), table, frame) for feature in features]

@@ -73,6 +73,11 @@ class Table:
                 return self.names[self._shown.index(name)]
             raise
 
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """Each column by its name in lower case, as the plugin's own fields are known in any format."""
+        return {name.strip().lower(): name for name in reversed(self.names)}
+
     def numbers(self, name: str) -> np.ndarray:
         """A column as floats, with NaN where it is empty or holds a dummy."""
         return self.columns.numbers(self.find(name))
