@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
-from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QWidget
+from qgis.PyQt.QtWidgets import QFileDialog, QMenu, QMessageBox, QWidget
 
 from ...core.errors import InputError
 from ..i18n import tr
@@ -20,6 +20,7 @@ from .session import Session
 from .steps import Interpreted
 from .task import Runner
 
+YES = QMessageBox.StandardButton.Yes
 CSV = ["CSV (*.csv)"]
 FIGURES = [f"{suffix[1:].upper()} (*{suffix})" for suffix in export.FIGURE_SUFFIXES]
 
@@ -126,9 +127,17 @@ class Outputs(QObject):
         dialog.setDefaultSuffix(formats[0][-4:-1])
         dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(chosen[-4:-1]))
         dialog.selectFile(re.sub(r"[^\w -]+", "_", shown.sampled.name) + stem)
-        dialog.fileSelected.connect(lambda name: self.save(Path(name), write, shown))
+        dialog.fileSelected.connect(lambda name: self._chosen(Path(name), dialog.defaultSuffix(), write, shown))
         dialog.finished.connect(dialog.deleteLater)
         dialog.open()
+
+    def _chosen(self, path: Path, suffix: str, write: export.Writer, shown: export.Shown) -> None:
+        if not path.suffix:  # Qt 5 adds none where a folder's name has a dot
+            path = path.with_suffix(f".{suffix}")
+            question = tr("Replace {path}?").format(path=path)
+            if path.exists() and QMessageBox.question(self.parent(), "MagWavelet", question) != YES:
+                return
+        self.save(path, write, shown)
 
     def save(self, path: Path, write: export.Writer, shown: export.Shown) -> None:
         runner = Runner(tr("Saving {name}").format(name=path.name), self)

@@ -103,6 +103,12 @@ def test_numbers(window, dock, tmp_path):
     assert (float(source["depth"]), source["dip"], source["line"]) == (pytest.approx(500, abs=15), "", "'=1+1 10")
 
 
+def test_a_folder_with_a_dot_still_gives_the_suffix(dock, tmp_path):
+    (tmp_path / "v1.2").mkdir()
+    save(dock, "Profile", tmp_path / "v1.2" / "line")
+    assert [file.name for file in (tmp_path / "v1.2").iterdir()] == ["line.csv"]
+
+
 def test_a_failed_export_says_why_and_keeps_the_earlier_file(dock, tmp_path):
     session, folder = dock.session, tmp_path / "out"
     shown = export.Shown(session.sampled, session.transformed, session.interpreted, session.source)
