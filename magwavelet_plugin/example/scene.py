@@ -28,7 +28,7 @@ ROUGHNESS = 3.0  # the power of the basement's magnetization falls with this pow
 SEED = 2020
 
 
-def ground(east: ArrayLike, north: ArrayLike, smoothed: bool = False) -> np.ndarray:
+def ground(east: ArrayLike, north: ArrayLike, *, smoothed: bool = False) -> np.ndarray:
     """Elevation."""
     x, y = np.divide(east, 1000), np.divide(north, 1000)
     hills = 28 * np.sin(0.9 * x + 0.5 * y + 1) + 20 * np.cos(0.4 * x - 1.2 * y)

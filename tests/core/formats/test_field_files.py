@@ -161,7 +161,7 @@ def test_a_stray_byte_leaves_the_rest_in_utf8(read):
         "Latitude (N/S),West longitude,t\n-22.505,43.25,1",
         "lat,lon,t\nrad,rad,nT\n-0.39278634816,-0.75485490149,1",
         "/Gem Systems GSM-19W\n/X Y nT\n-22.5050001 -43.25 1",
-        "/Gem Systems GSM-19W\n-22.5050001 -43.25 1",
+        "/Gem Systems GSM-19W v7.0\n-22.5050001 -43.25 1",
         "/X Y nT sq\n-22.5050001 -43.25 1 99",
         "X,Y,nT,sq\n-22.5050001,-43.25,1,99",
         "# X = latitude\nX,Y,t\n-22.5050001,-43.25,1",
