@@ -26,6 +26,7 @@ WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
 UNEXPLAINED = 0.5  # of the depth, over the clarity: for a body too ragged to have a noise model
 NOTED = 0.05  # of the depth: a source of error this large is named
+RISES = 1.65  # sd by which the data must lift a top out of the ground: a one-sided test, at 95 %
 PRESSED = 3.0  # on the rise that the ground prevents, as its sd: the other sizes have given way, and hide most of it
 STOPPED = 0.25  # of the depth: the least sd of a fit that the cell size has stopped, or that its N contradicts
 POINTED = 1.5  # N below which an anomaly is not that of a point, whose N is 3
@@ -92,7 +93,7 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
         if ground < scene.finest:
             sd = max(sd, STOPPED * finding.depth)
             poor.append("too shallow for the cell size")
-        elif finding.rise > max(NOTED * finding.depth, 2 * sd):
+        elif finding.rise > max(NOTED * finding.depth, RISES * sd):
             sd = PRESSED * finding.rise
             fair.append("would rise above the ground: check the sensor height")
         else:
