@@ -134,7 +134,7 @@ def report(outcomes: dict[str, list[Outcome]], noises: dict[str, list[tuple[int,
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", type=int, default=40, help="on each ground (default: 40)")
+    parser.add_argument("--scenes", type=int, default=20, help="on each ground (default: 20)")
     parser.add_argument("--noise", type=int, default=20, help="grids of each kind of pure noise (default: 20)")
     parser.add_argument("--seed", type=int, default=1000, help="the first one (default: 1000); tune only on lower ones")
     parser.add_argument("--grounds", nargs="+", choices=(*GROUNDS, "lobed"), default=(*GROUNDS, "lobed"))

@@ -12,12 +12,14 @@ import argparse
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
 from ..core import Grid, InputError, MainField, Settings, Source, interpret_grid
 from ..core.parallel.executors import open_executor
+from ..core.survey.line_spacing import estimate_lines
 from .scenes import GROUNDS, make_scene
 from .scoring import score, total
 from .timing import median_times, print_machine, print_table
@@ -80,7 +82,10 @@ def main() -> None:
             parser.error("a survey needs its inclination and declination")
         try:
             name, grid = read_survey(options.grid)
-            job = grid, MainField(options.inclination, options.declination), Settings(options.sensor_height)
+            settings, lines = Settings(options.sensor_height), estimate_lines(grid)
+            if lines is not None:
+                settings = replace(settings, line_spacing=lines.spacing, line_azimuth=lines.azimuth)
+            job = grid, MainField(options.inclination, options.declination), settings
         except InputError as error:
             parser.error(str(error))
     if options.scenes > 0:
