@@ -130,6 +130,7 @@ def _search_tile(job: tuple[Tile, Ribbons], progress: Progress = None) -> tuple[
         return 0, [], []
     report = Steady(progress)
     scene = Scene.of(tile, report.poll)
+    scene.matters = tile.matters
     take_out(scene, finer)
 
     def wanted(maximum: Maximum) -> bool:

@@ -34,6 +34,7 @@ ALIKE_PEAKS = 2.5  # ratio of amplitudes within which two anomalies may be the e
 GROUP = 4  # bodies in one joint fit: the rest of a crowd is reached through their own neighbours
 GROUP_POINTS = 6000  # a larger window costs more than refitting its bodies in turn
 REFITS = (2, 6)  # for a doubtful body or an outline, and for a clear box: further refits move neither by its own error
+BYSTANDER = (0, 1)  # the same for a body that another tile or level reports, and is only in the way here
 STILL = 0.1  # depths: a body that moved less in a refit leaves its neighbours as they are
 
 
@@ -174,7 +175,8 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
     for done, member in enumerate(waiting):
         report(done / len(waiting))
         exact = member.finding.clarity > ISOLATED and not member.geometry.outline
-        if member not in scene.members or member.refits >= REFITS[exact]:
+        allowed = REFITS if scene.matters(member.geometry) else BYSTANDER
+        if member not in scene.members or member.refits >= allowed[exact]:
             continue
         member.refits += 1
         if prune and member.finding.clarity < CLARITY[1] and is_artefact(scene, member.finding):

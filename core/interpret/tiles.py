@@ -60,6 +60,12 @@ class Tile:
             for own, at, size in zip(self.core, (row, column), self.values.shape)
         )
 
+    def matters(self, g: Geometry) -> bool:
+        """Whether a body may yet be this tile's to report: a refit may halve its depth, or move it some way."""
+        mesh = self.survey.mesh
+        near = self.outside(*mesh.index(g.east, g.north)) * mesh.cell < 2 * g.reach + max(g.length, g.width) / 4
+        return near and (self.last or g.reach < 2 * DEEP * mesh.cell)
+
     def reports(self, depth: float) -> bool:
         """Whether a source this far below the sensor belongs to this level."""
         cells = depth / self.survey.mesh.cell
