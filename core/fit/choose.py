@@ -123,8 +123,11 @@ def choose(
     for family, geometry in rivals:
         if kept and family == known.family and (geometry == known.geometry or not known.kind.dips):
             continue
-        if not (KINDS[family].dips and fits and min(fits.values(), key=score).hypothesis.kind.point):
-            attempt(choices.hypothesis(family, geometry))  # what looks like a point shows no dip
+        if KINDS[family].dips and fits:
+            if min(fits.values(), key=score).hypothesis.kind.point:
+                continue  # what looks like a point shows no dip
+            geometry = _from_upright(geometry, known.geometry, fits.values())
+        attempt(choices.hypothesis(family, geometry))
     if choices.magnetization == "auto" and choices.direction is None:
         least = min(f.cost for f in fits.values())
         for free in sorted((f for f in fits.values() if f.cost < least + CONTENDER), key=score):
@@ -135,6 +138,16 @@ def choose(
     # A dyke taken as upright would claim a dip that was never measured.
     dipping = {h.family for h in (f.hypothesis for f in fits.values()) if h.kind.dips and h.shape == h.family}
     return sorted((f for key, f in fits.items() if key[0] in dipping or f.hypothesis.shape not in dipping), key=score)
+
+
+def _from_upright(start: Geometry, known: Geometry, fits: Iterable[Fit]) -> Geometry:
+    """Where a dipping box would start from the `known` one, the best upright box has gone most of its way already."""
+    box = boxed(known)
+    upright = [f for f in fits if f.hypothesis.kind.named and not f.hypothesis.kind.dips]
+    if not upright or box.cot or start not in (box, box.turned()):
+        return start
+    best = min(upright, key=score).hypothesis.geometry
+    return best if start == box else best.turned()
 
 
 def typical(h: Hypothesis) -> bool:

@@ -16,7 +16,7 @@ STEPS = 40  # a fit from a fair start takes five to fifteen
 SETTLED = 0.15  # a gain in χ² too small to move any parameter by a quarter of its standard deviation
 RELATIVE = 2e-4  # or this share of χ², when the fit is poor whatever it does
 STRIDE = 1.0  # the longest step: one depth sideways, or a factor e in a size, beyond which no linearization holds
-PATIENCE = 8  # a fit is dropped when this many more steps at its latest gain would not reach its rival
+PATIENCE = 5  # a fit is dropped when this many more steps at its latest gain would not reach its rival
 
 S = TypeVar("S", bound="State")
 
@@ -34,19 +34,19 @@ class State(Protocol):
 
 def descend(start: S, steps: int = STEPS, rival: float = math.inf) -> S:
     """The best state within so many steps. Gives up once a cost of `rival` is out of reach."""
-    best, damping, taken = start, 1e-3, 0
+    best, damping, taken, eased = start, 1e-3, 0, 0.15
     for _ in range(steps):
         trial, promised = best.moved(damping)
         gain, small = best.cost - trial.cost, SETTLED + RELATIVE * best.cost
         if not gain > 0:
             if promised < small:
                 break
-            damping = max(8 * damping, 1e-4)
+            damping, eased = max(8 * damping, 1e-4), 0.4  # or the next step would fail at the same damping again
             continue
         best, taken = trial, taken + 1
         if (gain < small and damping < 0.01) or (taken > 2 and best.cost - PATIENCE * gain > rival):
             break
-        damping *= 0.15 if gain > 0.6 * promised else 0.6 if gain > 0.25 * promised else 2
+        damping *= eased if gain > 0.6 * promised else 0.6 if gain > 0.25 * promised else 2
     return best
 
 

@@ -20,7 +20,7 @@ from .noise import Weighting
 from .window import Window
 
 RIDGE = 1e-5  # on a free magnetization, whose part along a body that leaves the grid has no anomaly at all
-CLOSE = 0.5  # χ²: near enough to its minimum for a fit to be compared with a rival
+CLOSE = 1.5  # χ², a quarter of the charge for an unknown: near enough to its minimum for a fit to meet a rival
 DIP_STEP = 1e-5  # finite difference in cot(dip)
 
 

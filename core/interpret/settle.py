@@ -182,26 +182,25 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
         if prune and member.finding.clarity < CLARITY[1] and is_artefact(scene, member.finding):
             member.settled = True  # it will not be reported, and is subtracted well enough
             continue
-        if not prune or member.finding.clarity > CLEAR:
-            _refit_with_neighbours(scene, member)
         before, finding = member.finding, None
+        if not prune or before.clarity > CLEAR:
+            before = _refit_with_neighbours(scene, member)
         if not (prune and is_grain(scene, before.geometry, before.amplitude, before.clarity)):
             finding = identify(
-                scene, before.hypothesis, before.solid, member.choices, [before.solid], before.contenders
+                scene, before.hypothesis, before.solid, member.choices, [member.finding.solid], before.contenders
             )
         if prune and (finding is None or not stands(finding, KEPT)):
             scene.unsettle(member)
             scene.swap([member], [])
             continue
         member.settled = True
+        scene.update(member, finding or before)
         if finding is not None:
-            scene.update(member, finding)
             if finding.geometry.outline and not before.geometry.outline:
                 for other in scene.members:  # what was found on it may be part of it
                     other.settled = other.settled and not within(other.geometry, finding.geometry)
-            member.settled = finding.hypothesis.family == before.hypothesis.family and not moved(
-                before.geometry, finding.geometry, STILL
-            )
+            same = finding.solid.shape == before.solid.shape
+            member.settled = same and not moved(before.geometry, finding.geometry, STILL)
         # Bodies that were fitted apart may have come together.
         for other in scene.neighbours(member, TOUCHING)[:1] if prune else ():
             stacked = upon(member.geometry, other.geometry) or upon(other.geometry, member.geometry)
@@ -209,15 +208,20 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
                 reconcile(scene, member)
 
 
-def _refit_with_neighbours(scene: Scene, member: Member) -> None:
+def _refit_with_neighbours(scene: Scene, member: Member) -> Finding:
+    """The neighbours take their new fits. The member's own is only returned, as it is about to change again."""
     group = [member]
     for other in scene.neighbours(member, NEIGHBOUR):
         if len(group) < GROUP and layout([m.geometry for m in (*group, other)], scene.cell)[1] < GROUP_POINTS:
             group.append(other)
     joint = _together(scene, group, not all(m.finding.whitened for m in group)) if len(group) > 1 else None
     if joint is None:
-        return
-    scene.subtract(joint.solids, [m.finding.solid for m in group])
-    for m, hypothesis, solid in zip(group, joint.hypotheses, joint.solids):
-        m.settled = m.settled and not moved(m.geometry, solid.geometry, 3 * STILL)
-        m.finding = replace(m.finding, hypothesis=hypothesis, solid=solid)
+        return member.finding
+    own, *others = (
+        replace(m.finding, hypothesis=h, solid=solid) for m, h, solid in zip(group, joint.hypotheses, joint.solids)
+    )
+    scene.subtract([finding.solid for finding in others], [m.finding.solid for m in group[1:]])
+    for m, finding in zip(group[1:], others):
+        m.settled = m.settled and not moved(m.geometry, finding.geometry, 3 * STILL)
+        m.finding = finding
+    return own

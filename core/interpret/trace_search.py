@@ -80,18 +80,13 @@ class Tracer:
         self.ground, drop = flown.lowered(self.clearance - LOWEST * self.cell)
         self.clearance -= drop
         floor = FLOOR * float(np.nanmax(np.abs(scene.data))) + scene.rounding
+        new: list[Trace] = []
         for number in range(ROUNDS if self.forms.size else 0):
             report(number / (ROUNDS + 1))
-            known = [Ridge(t.at, max(t.scale, 0.5 * float(median(t.unit(self.cell))))) for t in self.traces]
-            ridges = find_ridges(
-                self.ground.values - self.model, self.region, scene.mesh, self.site.field, floor, known, self.poll
-            )
-            if number:  # elsewhere the residual is as it was, and the same ridges would fail again
-                tree = cKDTree(xy(np.concatenate([t.at for t in self.traces])))
-                ridges = [r for r in ridges if tree.query(xy(r.points))[0].min() < HIDDEN * r.scale]
             before = sum(t.nodes.size for t in self.traces)
-            new = self.started([Trace.along(ridge, FIRST_DEPTH * ridge.scale) for ridge in ridges])
-            self.improve([t for t in new if (t.nodes["agreement"] > AGREES).sum() >= LEAST_NODES - GROWTH])
+            if new or not number:  # with none taken out in the last round, only the ends have yet to advance
+                new = self._new(floor)
+            self.improve(new)
             if sum(t.nodes.size for t in self.traces) <= (1 + MORE) * before:
                 break
         if self.traces:
@@ -102,6 +97,18 @@ class Tracer:
                 self.take([t.deeper(drop) for t in self.traces])
             self.measure()
             self.traces = [part for t in self.traces for part in _present(t) if t.stripe or _evidence(part) > PROOF]
+
+    def _new(self, floor: float) -> list[Trace]:
+        """The lines that the traces so far leave."""
+        known = [Ridge(t.at, max(t.scale, 0.5 * float(median(t.unit(self.cell))))) for t in self.traces]
+        ridges = find_ridges(
+            self.ground.values - self.model, self.region, self.scene.mesh, self.site.field, floor, known, self.poll
+        )
+        if known:  # elsewhere the residual is as it was, and the same ridges would fail again
+            tree = cKDTree(xy(np.concatenate([t.at for t in self.traces])))
+            ridges = [r for r in ridges if tree.query(xy(r.points))[0].min() < HIDDEN * r.scale]
+        new = self.started([Trace.along(ridge, FIRST_DEPTH * ridge.scale) for ridge in ridges])
+        return [t for t in new if (t.nodes["agreement"] > AGREES).sum() >= LEAST_NODES - GROWTH]
 
     def started(self, traces: Sequence[Trace], move: bool = True) -> list[Trace]:
         """Bare lines, given a depth by the simplest forms."""

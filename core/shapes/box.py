@@ -27,17 +27,20 @@ def log_sum(corners: np.ndarray) -> np.ndarray:
     return np.log(corners)
 
 
-def _solid_angles(a: np.ndarray, b: np.ndarray, normal: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """Of the second of two rectangles less the first. Their corners are indexed [a, b, rectangle, station].
+def _solid_angles(b: np.ndarray, normal: np.ndarray, cross: np.ndarray, rr: np.ndarray, xx: np.ndarray) -> np.ndarray:
+    """Of the second of two rectangles less the first. Their edges along x are indexed [b, rectangle, station].
 
-    A rectangle's is the alternating sum of atan(ab / normal·r). The sum is taken as a product of complex numbers, for
-    one arctangent in place of four, and has the sign of `normal`.
+    A rectangle's is the alternating sum of atan(xb / normal·r). The sum is taken as a product of complex numbers, for
+    one arctangent in place of four, and has the sign of `normal`. Of an edge's two ends, `cross` is x₁r₀ − x₀r₁,
+    `rr` is r₀r₁ and `xx` is x₀x₁.
     """
-    sine = b * normal * (a[1] * r[0] - a[0] * r[1])
-    cosine = normal * normal * r[0] * r[1] + b * b * (a[0] * a[1])
-    angle = np.arctan2(sine[1] * cosine[0] - cosine[1] * sine[0], cosine[1] * cosine[0] + sine[1] * sine[0])
-    side = np.sign(normal)
-    angle += (angle * side < -ROUNDING) * (2 * math.pi * side)
+    sine = b * np.abs(normal) * cross
+    cosine = normal * normal * rr + b * b * xx
+    real = cosine[1] * cosine[0] + sine[1] * sine[0] + 1e-200
+    angle = np.arctan((sine[1] * cosine[0] - cosine[1] * sine[0]) / real)  # twice as quick as arctan2
+    angle[real < 0] += math.pi
+    angle[angle < -ROUNDING] += 2 * math.pi
+    angle *= np.sign(normal)
     return angle[1] - angle[0]
 
 
@@ -55,20 +58,24 @@ class Box:
         self.cos = cos = cot * sin
         self.z = z = np.array([top, top + height]).reshape(2, -1)
         self.x = x = (SIGN[:, None] * (length / 2) - x)[:, None, None]
-        self.y = y = (SIGN[:, None] * (width / 2) + [0.0, height * cot])[:, :, None] - y
-        self.w = w = y * cos + z * sin
-        self.v = v = y[:, :1] * sin - top * cos
+        y = (SIGN[:, None] * (width / 2) - y)[:, None]
+        if cot:
+            v, y = y * sin - top * cos, y + [[0.0], [height * cot]]
+            w = y * cos + z * sin
+        else:  # the same in smaller arrays
+            v, w = y, z[None]
+        self.y, self.w, self.v = y, w, v
         self.r = r = np.sqrt(x * x + (y * y + z * z))
-        self.rx, self.ry, self.rw = r + x, r + y, r + w
-        self.terms = np.array(
-            [
-                log_sum(self.rx),
-                log_sum(self.ry),
-                log_sum(self.rw),
-                _solid_angles(x, y, z, r),
-                _solid_angles(x, w.swapaxes(0, 1), v[:, 0], r.swapaxes(1, 2)),
-            ]
-        )
+        self.edges = edges = np.empty((3, *r.shape))  # r + x, r + y and r + w
+        for along, out in zip((x, y, w), edges):
+            np.add(r, along, out=out)
+        cross, rr, xx = x[1] * r[0] - x[0] * r[1], r[0] * r[1], x[0] * x[1]
+        self.terms = terms = np.empty((5, r.shape[-1]))
+        edges = edges[:, 1] / edges[:, 0]
+        edges = edges[:, 1] / edges[:, 0]
+        np.log(edges[:, 1] / edges[:, 0], out=terms[:3])
+        terms[3] = _solid_angles(y, z, cross, rr, xx)
+        terms[4] = _solid_angles(w.swapaxes(0, 1), v[:, 0], cross.swapaxes(0, 1), rr.swapaxes(0, 1), xx)
 
     def weights(self, f: np.ndarray) -> np.ndarray:
         x, y, z = f * NT_PER_AMPERE
@@ -83,7 +90,7 @@ class Box:
         lx, ly, lw, flat, steep = c
         x, y, z, w, v, sin, cos = self.x[:, 0], self.y, self.z, self.w, self.v, self.sin, self.cos
         u = 1 / self.r
-        along, across, down = u / self.rx, u / self.ry, u / self.rw
+        along, across, down = u / self.edges
         along, across, down = along[1] - along[0], across[:, 1] - across[:, 0], down[:, :, 1] - down[:, :, 0]
         u_yz, u_xz = u[1] - u[0], u[:, 1] - u[:, 0]
         ends = lx * u_xz + across * (ly * x - flat * z) + down * (lw * x - steep * v[:, 0])

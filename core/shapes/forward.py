@@ -24,7 +24,7 @@ from .geometry import Geometry
 from .solid import Solid, Survey
 
 RATIO = 4  # between the spacings of two lattices
-NEAR = 7  # spacings from a body, beyond which six-point interpolation is good to a thousandth of the local field
+NEAR = 6  # spacings from a body, beyond which six-point interpolation is good to a thousandth of the local field
 COARSEST = 2000  # nodes: below this, one more lattice costs more in calls than it saves
 LIFT = 1e-3  # of a body's depth: the finite difference for its vertical gradient
 REMEMBERED = 1 << 18  # cells, as in a tile: on a larger mesh the fields of the last bodies would take too much memory
