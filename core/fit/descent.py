@@ -16,7 +16,7 @@ STEPS = 40  # a fit from a fair start takes five to fifteen
 SETTLED = 0.15  # a gain in χ² too small to move any parameter by a quarter of its standard deviation
 RELATIVE = 2e-4  # or this share of χ², when the fit is poor whatever it does
 STRIDE = 1.0  # the longest step: one depth sideways, or a factor e in a size, beyond which no linearization holds
-PATIENCE = 5  # a fit is dropped when this many more steps at its latest gain would not reach its rival
+PATIENCE = 8  # a fit is dropped when this many more steps at its latest gain would not reach its rival
 
 S = TypeVar("S", bound="State")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 QUALITIES = ("good", "fair", "poor")
@@ -11,13 +12,14 @@ CLARITY = (5.0, 2.5)  # the anomaly over the misfit: the model leaves 4 % and 14
 COVERAGE = (0.8, 0.55)  # share of the ground near the body that has data
 INDICES = (-0.6, 3.6)  # no body's N lies outside 0 to 3, and a clear anomaly gives N to a few tenths
 FINE = 0.6  # cells: from this height of the sensor, a grid can hold the field of an outcrop without smoothing it
-SMOOTHED = 2.0  # cells² over the depth: how much too deep a source seems under a blur of about one cell
+SMOOTHED = 2.0  # cells: a blur of about one cell adds this much to a depth, in quadrature
 COARSE = "the cells are coarse for the sensor height, so it may be shallower"
 
 
 def smoothing_error(depth: float, height: float, cell: float) -> float:
     """What the smoothing of a coarse grid adds to the error of a depth below the sensor. A height of 0 is unknown."""
-    return max(1 - height / (FINE * cell), 0) * min(SMOOTHED * cell**2 / depth, depth) if height else 0.0
+    unblurred = math.sqrt(max(depth**2 - (SMOOTHED * cell) ** 2, 0))
+    return max(1 - height / (FINE * cell), 0) * (depth - unblurred) if height else 0.0
 
 
 def rate(

@@ -11,17 +11,18 @@ import numpy as np
 from ..fit.appraise import Finding
 from ..fit.choose import CONTENDER
 from ..fit.marquardt import fit
-from ..fit.rating import COARSE, rate, smoothing_error
+from ..fit.rating import COARSE, rate
 from ..shapes.body import Body
 from ..shapes.geometry import COT, DEPTH, SIDES, STRIKE, Geometry
 from ..shapes.solid import Site
 from ..source import Source
 from ..survey.field import REMANENT, angle_between
 from .measure import Measures, measure
+from .neighbours import TOUCHING
 from .scene import AT_BOUND, SHALLOWEST, Member, Scene
 
 CALIBRATION = 1.5  # on formal errors, since the noise model is learned from a misfit that the fit has made small
-SWAY = 1.6  # on the effect of leaning walls, which a first-order estimate underrates
+SWAY = 1.6  # on the effect of leaning walls in a body wider than it is deep, which a first-order estimate underrates
 WEIGHTING = 0.5  # of the gap between the depths under the two weightings: their standard deviation
 LEAST_SD = 0.003  # of the depth, for thinning and for the curvature of the Earth
 UNEXPLAINED = 0.5  # of the depth, over the clarity: for a body too ragged to have a noise model
@@ -29,6 +30,8 @@ NOTED = 0.05  # of the depth: a source of error this large is named
 RISES = 1.65  # sd by which the data must lift a top out of the ground: a one-sided test, at 95 %
 PRESSED = 3.0  # on the rise that the ground prevents, as its sd: the other sizes have given way, and hide most of it
 STOPPED = 0.25  # of the depth: the least sd of a fit that the cell size has stopped, or that its N contradicts
+SHARED = 0.15  # of the depth: the least sd of a body whose anomaly a trace has partly taken
+BEND = math.radians(50)  # two lines that meet at a sharper angle are two bodies
 POINTED = 1.5  # N below which an anomaly is not that of a point, whose N is 3
 RESOLVED = 0.4  # a size or a magnetization is given when its sd is below this share of it
 RESOLVED_ANGLE = 15.0  # degrees, likewise for a strike, a dip or a direction
@@ -39,7 +42,8 @@ def depth_sd(finding: Finding) -> float:
     f = finding
     least = LEAST_SD if f.whitened else UNEXPLAINED / max(f.clarity, 1.0)
     spreads = f.rival_spread, WEIGHTING * f.weighting_spread
-    return math.hypot(CALIBRATION * f.depth_sd(), SWAY * f.sway, *spreads, least * f.depth)
+    wide = min(f.geometry.length, f.geometry.width) > f.depth
+    return math.hypot(CALIBRATION * f.depth_sd(), (SWAY if wide else 1.0) * f.sway, *spreads, least * f.depth)
 
 
 def describe(scene: Scene, member: Member) -> Source:
@@ -84,7 +88,7 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
     fair, poor = [], []
     sampling = scene.sampling_error(g)
     ground = site.below_sensor(0)
-    coarse = smoothing_error(finding.depth, ground, scene.cell) if scene.readings is None else 0.0
+    coarse = scene.smoothing_error(finding.depth, site)
     sd = math.hypot(depth_sd(finding), sampling, coarse)
     notes += [COARSE] * (coarse > sd / 2)
     if sampling > NOTED * finding.depth:
@@ -98,6 +102,9 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
             fair.append("would rise above the ground: check the sensor height")
         else:
             notes.append("crops out")
+    if member.on_trace or any(_in_line(member, other) for other in scene.neighbours(member, TOUCHING)):
+        sd = max(sd, SHARED * finding.depth)
+        fair.append("touches a trace, and may be part of it")
     if not poor and g.reach < scene.finest / SHALLOWEST:
         fair.append("less than one cell below the sensor")
     if finding.solid.kind.point and index is not None and index < POINTED:
@@ -107,6 +114,12 @@ def _rated(scene: Scene, member: Member, site: Site, index: float | None, notes:
     quality, doubts = rate(sd / finding.depth, clarity, finding.coverage, index, at_best_fair=fair, poor=poor)
     notes += doubts + [f"a {finding.rival} fits about as well"] * bool(finding.rival)
     return sd, quality
+
+
+def _in_line(a: Member, b: Member) -> bool:
+    """Whether two straight bodies may be the limbs of one that bends."""
+    turn = a.geometry.lengthwise().strike - b.geometry.lengthwise().strike
+    return a.finding.solid.kind.traced and b.finding.solid.kind.traced and abs(math.cos(turn)) > math.cos(BEND)
 
 
 def _wavelet_fields(measures: Measures, member: Member, site: Site) -> dict[str, Any]:

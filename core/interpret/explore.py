@@ -22,6 +22,7 @@ DRIFT = 3.0  # times its starting depth: a fit that sinks further has left its a
 REGROWTHS = 4  # times that a window may follow a body as it grows
 WHITEN_ABOVE = 2.2  # clarity: below it the misfit is as much body as noise, and teaches the filter nothing true
 BELIEVED = 3.5  # clarity at which the misfit is as small as the difference that a base makes to a sheet
+BLURRED = 0.15  # of the depth: a grid whose smoothing may add this much gives any sheet the look of a rod
 KEEP = 0.7  # of its clarity, that a body must keep when whitened,
 CLEAN = 6.0  # unless it still has this much
 COMPACT = 8.0  # clarity of a first fit, from which the anomaly is not just the end of something long
@@ -164,6 +165,9 @@ def _ranked(
     """`choose`, but a rod must be clear to be believed: a ragged sheet would pass for one."""
     fits = choose(problem, choices, known, scene.poll, rivals)
     commoner = KINDS[fits[0].hypothesis.shape].doubted_for
-    if commoner is None or commoner not in choices.shapes or clarity(fits[0]) > BELIEVED:
+    if commoner is None or commoner not in choices.shapes:
+        return fits
+    depth = fits[0].hypothesis.geometry.reach
+    if clarity(fits[0]) > BELIEVED and scene.smoothing_error(depth) < BLURRED * depth:
         return fits
     return choose(problem, replace(choices, shapes=(commoner,)), fits[0].hypothesis, scene.poll) + fits

@@ -16,9 +16,10 @@ from ..fit.families import Hypothesis, Limits
 from ..fit.line_data import LineData
 from ..fit.marquardt import Problem
 from ..fit.noise import high_pass, low_pass, whitener
+from ..fit.rating import smoothing_error
 from ..fit.window import Window, margin_of, window_around
 from ..shapes.forward import render
-from ..shapes.solid import Geometry, Solid, Survey
+from ..shapes.solid import Geometry, Site, Solid, Survey
 from ..source import Settings
 from ..survey.line_spacing import line_cells
 from ..survey.readings import Readings
@@ -50,6 +51,7 @@ class Member:
     settled: bool = False  # refitted since it, or a neighbour, last changed
     refits: int = 0  # until the first, its shape is only the search's guess
     assumed: bool = False  # its size comes from the assumed magnetization
+    on_trace: bool = False  # it shares its anomaly with a trace of like strength
     strangers: list[Member] = field(default_factory=list)  # members that were found not to be part of this body
 
     @property
@@ -166,6 +168,11 @@ class Scene:
         strike = geometry.strike + math.pi / 2 * (geometry.width > geometry.length)
         unseen = max(abs(math.cos(strike - self.readings.azimuth)), ACROSS) if geometry.long else 1.0
         return self._aliased * unseen * geometry.top * math.exp(-math.pi * geometry.extent / self.readings.spacing)
+
+    def smoothing_error(self, depth: float, site: Site | None = None) -> float:
+        """What the smoothing of a coarse grid adds to the error of a depth, where there are no lines to fit instead."""
+        height = (site or self._middle).below_sensor(0)
+        return smoothing_error(depth, height, self.cell) if self.readings is None else 0.0
 
     def problem(
         self,

@@ -199,7 +199,7 @@ def settle(scene: Scene, report: Callable[[float], None], prune: bool = True) ->
             if finding.geometry.outline and not before.geometry.outline:
                 for other in scene.members:  # what was found on it may be part of it
                     other.settled = other.settled and not within(other.geometry, finding.geometry)
-            same = finding.solid.shape == before.solid.shape
+            same = finding.hypothesis.family == before.hypothesis.family
             member.settled = same and not moved(before.geometry, finding.geometry, STILL)
         # Bodies that were fitted apart may have come together.
         for other in scene.neighbours(member, TOUCHING)[:1] if prune else ():

@@ -112,6 +112,8 @@ def search_with_traces(
             member.refits = min(member.refits, 1)
         settle(scene, lambda _: scene.poll())
         members = scene.members
+        for member in members:
+            member.on_trace = any(_shares(member, t, scene.cell) for t in standing)
     # What is straight in this tile may yet be part of a bent body.
     beaten = [t for t in traces if t.beaten and _straight(t, scene.cell)]
     return [tracer.opened(t) for t in (*standing, *beaten) if not t.stripe], members
@@ -166,6 +168,12 @@ def _reaches(g: Geometry, trace: Trace, unit: np.ndarray, within: float = UPON) 
         & (g.reach < ALIKE * unit)
         & (unit < ALIKE * g.extent)
     )
+
+
+def _shares(member: Member, trace: Trace, cell: float) -> bool:
+    """Whether a trace reaches a body, and is strong enough to have taken a good part of its anomaly."""
+    near = _reaches(member.geometry, trace, trace.unit(cell))
+    return bool(near.any() and member.finding.amplitude < np.abs(trace.nodes["peak"][near]).max() / WEAKER)
 
 
 def part_of(member: Member, trace: Trace, cell: float) -> bool:

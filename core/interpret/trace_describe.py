@@ -31,6 +31,7 @@ RIVAL = 0.15  # probability from which another shape is named
 RESOLVED = 0.9  # probability that a dyke is wider than the thinnest form, from which its width is given
 UNBLURRED = 5.0  # times the blur of gridding, which a width must exceed as well
 UPRIGHT = 8.0  # degrees from the vertical, within which the side of a dip is not known
+CORRELATED = 8.0  # flight lines that a narrow trace must cross: in folded ground, fewer anomalies line up by chance
 AIRBORNE = 0.75  # of the sensor's height: a fitted depth less than this is no outcrop but an error
 
 
@@ -87,7 +88,7 @@ class _Facts:
     def __init__(self, trace: Trace, survey: Survey, settings: Settings) -> None:
         nodes, doubt = trace.nodes, odds(trace.nodes, TEMPER)
         self.trace, self.cell, self.bounds = trace, survey.mesh.cell, trace.bounds()
-        self.gridded = not settings.line_spacing  # with no lines to fit instead
+        self.spacing, self.azimuth = settings.line_spacing or 0.0, settings.line_azimuth  # of the flight lines
         self.distance = np.append(0, np.cumsum(np.abs(np.diff(self.bounds))))
         self.attitude, self.error, self.peak = (
             attitude(trace, field_of(trace, survey), settings),
@@ -102,10 +103,19 @@ class _Facts:
         thick = doubt[(INDICES == 1) & (WIDTHS[0] < WIDTHS)].sum() > RESOLVED
         self.wide = bool(thick and trace.width > UNBLURRED * np.median(nodes["blur"] / trace.depth))
 
+    def _guessed(self, own: np.ndarray, site: Site) -> str | None:
+        """Why the course of a narrow stretch is unsure: it only joins the anomalies of adjacent flight lines."""
+        steps, ends = np.diff(self.bounds), own[(own == 0) | (own == self.trace.at.size - 1)]
+        if self.azimuth is not None:
+            steps = (steps * cmath.exp(1j * math.radians(self.azimuth + site.turn))).real
+        if np.abs(steps).sum() < CORRELATED * self.spacing * site.scale:
+            return "few flight lines cross it"
+        return None if self.trace.nodes["open"][ends].all() else "its end is unsure between the flight lines"
+
     def stretch(self, own: np.ndarray, site: Site) -> Stretch:
         trace, nodes = self.trace, self.trace.nodes
         ends, z, ground = self.bounds[[own[0], own[-1] + 1]], float(trace.depth[own].mean()), site.below_sensor(0)
-        coarse = smoothing_error(z, ground, self.cell) if self.gridded else 0.0
+        coarse = smoothing_error(z, ground, self.cell) if not self.spacing else 0.0
         sd = math.hypot(self.error[own].mean() * z, max(ground - z, 0), coarse)
         poor = ["top above the ground: check the sensor height"] * (z < AIRBORNE * ground)
         poor += ["too shallow for the cell size"] * (z < AT_BOUND * SHALLOWEST * self.cell)
@@ -114,6 +124,8 @@ class _Facts:
         index, left = _index(nodes[max(own[0] - STRETCH, 0) : own[-1] + STRETCH + 1]), float(self.left[own].mean())
         clarity, coverage = math.sqrt(max(1 - left, 0) / (left + 1e-9)), float(nodes["coverage"][own].mean())
         quality, notes = rate(sd / max(z, ground), clarity, coverage, index, at_best_fair=fair, poor=poor)
+        if z < self.spacing * site.scale and (doubt := self._guessed(own, site)):
+            quality, notes = QUALITIES[min(QUALITIES.index(quality) + 1, len(QUALITIES) - 1)], [*notes, doubt]
         depth, dip = max(site.below_ground(z), 0.0), float(self.attitude.dips[own].mean())
         dips = self.attitude.polarity != 0 and trace.index == 1 and quality != QUALITIES[-1]
         strike = (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn + 180 * (dips and dip > 90)) % 360

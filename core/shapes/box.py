@@ -60,7 +60,7 @@ class Box:
         self.x = x = (SIGN[:, None] * (length / 2) - x)[:, None, None]
         y = (SIGN[:, None] * (width / 2) - y)[:, None]
         if cot:
-            v, y = y * sin - top * cos, y + [[0.0], [height * cot]]
+            v, y = y * sin - top * cos, np.add(y, [[0.0], [height * cot]])
             w = y * cos + z * sin
         else:  # the same in smaller arrays
             v, w = y, z[None]

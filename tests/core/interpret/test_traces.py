@@ -93,8 +93,26 @@ def test_lines_drawn_on_no_anomaly_are_poor_and_stay_finite(crossing):
 def test_an_outcrop_on_a_coarse_smoothed_grid_is_not_trusted_to_be_deep():
     fine = survey([bent("dyke", (7000 * X, 1200 * np.sin(2.5 * X)), top=0, width=30)], shape=(70, 160), noise=0)
     values = ndimage.gaussian_filter(fine.values, 4)[2::4, 2::4]
-    (source,) = interpret(Grid(values, fine.mesh.window(slice(2, None, 4), slice(2, None, 4))))
-    assert source.quality == "poor" and 200 < source.depth < 2.5 * source.depth_sd
+    sources = interpret(Grid(values, fine.mesh.window(slice(2, None, 4), slice(2, None, 4))))
+    assert {(source.shape, source.quality) for source in sources} == {("dyke", "poor")}
+    assert all(200 < source.depth < 2.5 * source.depth_sd for source in sources)
+
+
+@pytest.mark.parametrize(("half", "few"), [(1900, True), (4200, False)])
+def test_a_course_that_the_flight_lines_leave_open_is_never_good(half, few):
+    grid = survey([bent("dyke", (0.2 * half * np.sin(2.5 * X), half * X), top=100)], shape=(120, 80), noise=0.002)
+    source, *rest = sorted(interpret(grid, line_spacing=5 * CELL, line_azimuth=90), key=lambda s: -len(s.stretches))
+    assert all(s.quality != "good" for s in rest)  # what the trace leaves of its ends
+    first, *middle, last = source.stretches
+    assert "good" not in (first.quality, last.quality)
+    assert any(s.quality == "good" for s in middle) != few
+    assert all(("few flight lines cross it" in s.notes) == few for s in middle)
+
+
+def test_the_limbs_of_a_short_bent_dyke_are_not_confidently_wrong():
+    grid = survey([bent("dyke", (340 * np.sin(2.5 * X), 1700 * X), top=100)], shape=(120, 80), noise=0.002)
+    sources = interpret(grid, line_spacing=5 * CELL, line_azimuth=90)
+    assert sources and all(abs(s.depth - 100) < 2 * s.depth_sd for s in sources)
 
 
 def test_a_sensor_higher_than_the_survey_is_long_is_refused():
