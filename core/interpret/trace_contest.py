@@ -26,7 +26,7 @@ from .settle import ISOLATED, settle
 from .tiles import Tile
 from .trace import Trace
 from .trace_links import linked
-from .trace_search import LEAST_NODES, Tracer
+from .trace_search import AGREES, LEAST_NODES, Tracer
 from .trace_sections import Ground
 
 TRACING = 0.3  # of a tile's time
@@ -39,6 +39,7 @@ LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
 CLEAR_LONG = 2.5  # clarity from which a long or wide body is the better model of its line or its rim
 WON = 0.55  # share of a trace's nodes that they must explain
+TAIL = 2 * LEAST_NODES  # that agree, in a row: more than the spoke or the flank of a body can draw
 UPON = 1.5  # half-widths from a trace, within which a doubtful body is only a swelling of it
 BESIDE, WEAKER = 2.5, 0.3  # within so many half-widths, a body with less of its anomaly is within its misfit
 ALONG = 0.4  # share of a long body that must lie on the trace
@@ -94,7 +95,9 @@ def search_with_traces(
         return [], list(scene.members)
     left, members = Ground(scene), [m for m in scene.members if not is_artefact(scene, m.finding)]
     traces = [
-        replace(t, beaten=doubt and _beaten(t, tracer, left, members)) for t, doubt in zip(tracer.traces, doubtful)
+        part
+        for t, doubt in zip(tracer.traces, doubtful)
+        for part in (_judged(t, tracer, left, members) if doubt else [t])
     ]
     standing = [t for t in traces if not t.beaten]
     members = [m for m in scene.members if not any(part_of(m, t, scene.cell) for t in standing)]
@@ -123,11 +126,12 @@ def _energy(sections: Sections) -> np.ndarray:
     return (((sections.values - sections.values[:, :1])[:, None] @ sections.whitener()) ** 2).sum(axis=(1, 2))
 
 
-def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member]) -> bool:
+def _judged(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member]) -> list[Trace]:
+    """A contested trace as it is, or `beaten`, or the long parts of it that the bodies on its strong ones leave."""
     unit = trace.unit(tracer.cell)
     near = [(m, _reaches(m.geometry, trace, unit)) for m in members]
     if not any(nodes.any() for _, nodes in near):
-        return False
+        return [trace]
     rest = _energy(left.sections(trace.at, trace.heading, unit, np.zeros(left.values.shape), True)[0])
     whole = trace.nodes["strength"] ** 2 / (1 - trace.nodes["misfits"].min(axis=1)).clip(0.05)
     explained = rest < whole * np.maximum(1 - trace.nodes["agreement"].clip(0) ** 2, CLEAN)
@@ -138,7 +142,14 @@ def _beaten(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
         ],
         axis=0,
     )
-    return bool(np.average(explained | clear, weights=trace.nodes["strength"] + 1e-30) > WON)
+    if np.average(explained | clear, weights=trace.nodes["strength"] + 1e-30) <= WON:
+        return [trace]
+    typical = np.median(np.abs(trace.nodes["peak"]))
+    strong = np.any([nodes & (WEAKER * m.finding.amplitude > typical) for m, nodes in near], axis=0)
+    tails = [
+        run for run in runs(~(explained | clear | strong)) if (trace.nodes["agreement"][run] > AGREES).sum() >= TAIL
+    ]
+    return [trace.cut(run) for run in tails] or [replace(trace, beaten=True)]
 
 
 def _wide(g: Geometry) -> bool:
