@@ -25,6 +25,7 @@ CLEAR_LONG = 1.1  # of a long one, which is tested over more ground
 KEPT = 0.8  # of those thresholds, for a body to stay: a refit under other weights need not score as well
 ISOLATED = 5.0  # clarity from which a body is believed even on a line of anomalies, or on top of a larger body
 SEPARATE = 8.0  # clarity of both, from which two bodies that lie on each other are not one imperfect body
+MURKY = 3.0  # clarity under which a body leaves a tenth of the variance near it, enough to hide another
 GRAIN = 0.35  # of an intrusion's anomaly: its magnetization commonly varies by this much,
 DISTINCT_GRAIN = 15.0  # but not in patches that one simple body fits with this clarity
 CANCELLING = 0.6  # two anomalies more anticorrelated than this are one body and a correction to it
@@ -65,10 +66,17 @@ def _as_one(scene: Scene, two: Fit, first: Member, thorough: bool) -> Fit:
     return choose(two.problem, choices, one.hypothesis, scene.poll)[0] if thorough else one
 
 
+def _outshines(clear: Finding, murky: Finding) -> bool:
+    """Whether a body is too clear to give way to another: a long, poor fit costs little more for what it crosses."""
+    return clear.clarity > SEPARATE and murky.clarity < MURKY
+
+
 def _merge(scene: Scene, pair: list[Member], one: Fit, better: bool) -> Member | None:
     """Replace a pair by one body, if that is `better` than the pair or is more than the first of them again."""
     finding = appraise([one])
     if not ((better or moved(pair[0].geometry, finding.geometry, 0.5)) and stands(finding)):
+        return None
+    if any(_outshines(member.finding, finding) for member in pair):
         return None
     merged = Member(finding, pair[0].choices, pair[0].depth_cwt)
     scene.swap(pair, [merged])
@@ -100,7 +108,7 @@ def reconcile(scene: Scene, member: Member) -> Member | None:
         merged = _merge(scene, pair, one, score(one) < score(two))
         if merged is not None:
             return merged
-        if stacked or score(one) < score(two):
+        if (stacked or score(one) < score(two)) and not _outshines(own, other.finding):
             scene.swap([member], [])
             return None
     return member
