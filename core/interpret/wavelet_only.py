@@ -41,6 +41,8 @@ CHAIN = 8.0  # depths along strike within which two estimates of a long source a
 CONSISTENT = 0.3  # formal error over depth, beyond which the anomaly is not that of one homogeneous source
 LEAST_SD = 0.12  # of the depth: a real body has a size, which homogeneity takes for depth
 ROUNDED = 0.35  # N is rounded down from this far below the next whole number, since a size only raises it
+POINT = 0.04  # the formal error over the depth that a true point leaves
+WIDE = 12.0  # times the square of any more: the share by which a wide body seems deeper, as fitted to synthetic ones
 LINE = 0.95  # agreement from which a short or straight ridge is a long body, and not some small ones in a row
 UNFITTED = "wavelet estimate, not fitted"
 
@@ -210,7 +212,10 @@ def _source(scene: Scene, filled: np.ndarray, e: Estimate) -> Source:
         sizes.append(size and size / site.scale)
     # Homogeneity takes a body's size for more depth and a higher N, so the depth is that for the shape's own N.
     index = min(max(math.floor(e.index + ROUNDED), 0), 3)
-    depth = max(site.below_ground(e.depth + (index - e.index) * e.trade * (index > 0)), 0.0)
+    below = e.depth + (index - e.index) * e.trade * (index > 0)
+    if names[index] == "sphere":
+        below /= 1 + WIDE * max((e.depth_sd / e.depth) ** 2 - POINT**2, 0)
+    depth = max(site.below_ground(below), 0.0)
     return Source(
         e.east,
         e.north,

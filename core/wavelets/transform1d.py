@@ -25,7 +25,7 @@ QUIET = 0.35  # quantile of the modulus that stands for noise: under the median,
 MAX_NORMALIZATION = 2.0  # beyond 2.5 no source has a maximum over scale
 MAX_COEFFICIENTS = 1 << 26  # half a gigabyte
 TAPS = 8  # nodes of the spline that fills in a broad scale: its error is then that of single precision
-LEAST_STRIDE = 6  # samples between those nodes, under which a whole FFT is as fast
+LEAST_STRIDE = 3  # samples between those nodes, under which a whole FFT is as fast
 RUN = 40  # samples, at most, that one row of nodes gives
 CACHED_BANK = 1 << 20  # gains in the largest filter bank that is kept for the next call
 
