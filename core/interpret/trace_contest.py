@@ -39,7 +39,6 @@ LARGEST = 30.0  # half-widths: the rim of a larger one is a contact
 CLEAN = 0.05  # of a section's whitened energy: simple bodies that leave less have explained it
 CLEAR_LONG = 2.5  # clarity from which a long or wide body is the better model of its line or its rim
 WON = 0.55  # share of a trace's nodes that they must explain
-TAIL = 2 * LEAST_NODES  # that agree, in a row: more than the spoke or the flank of a body can draw
 UPON = 1.5  # half-widths from a trace, within which a doubtful body is only a swelling of it
 BESIDE, WEAKER = 2.5, 0.3  # within so many half-widths, a body with less of its anomaly is within its misfit
 ALONG = 0.4  # share of a long body that must lie on the trace
@@ -147,7 +146,9 @@ def _judged(trace: Trace, tracer: Tracer, left: Ground, members: Sequence[Member
     typical = np.median(np.abs(trace.nodes["peak"]))
     strong = np.any([nodes & (WEAKER * m.finding.amplitude > typical) for m, nodes in near], axis=0)
     tails = [
-        run for run in runs(~(explained | clear | strong)) if (trace.nodes["agreement"][run] > AGREES).sum() >= TAIL
+        run
+        for run in runs(~(explained | clear | strong))
+        if (trace.nodes["agreement"][run] > AGREES).sum() >= LEAST_NODES
     ]
     return [trace.cut(run) for run in tails] or [replace(trace, beaten=True)]
 
