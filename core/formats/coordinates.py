@@ -15,8 +15,9 @@ from .units import LENGTHS
 Pair = tuple[str, str]
 
 ANGULAR = re.compile(r"(?i)°|deg|dd\b|rad")
-# GEM's instruments write it so. They are known by their name, or by the signal quality that follows each reading.
-LATITUDE_FIRST = re.compile(r"(?i)\bgem systems|\bgsmp?-?\d\d|\bnt\W+sq\b|\bx\W{1,4}(is )?lat")
+# GEM's instruments write it so. They are known by their name, or by a column of signal quality beside one of nT.
+GEM_COLUMNS = {"nt", "sq"}
+LATITUDE_FIRST = re.compile(r"(?i)\bgem systems|\bgsmp?-?\d\d|\bx\W{1,4}(is )?lat")
 SEXAGESIMAL = re.compile(
     r"(?i)([NSEW]?)\s*([-+]?)(\d+(?:[.,]\d+(?![.\d]))?)"  # a hemisphere may stand at either end
     r"(?:[°ºod:.\s]+(\d\d?(?:[.,]\d+(?![.\d]))?)(?:['′m:.\s]+(\d\d?(?:[.,]\d+)?))?)?[°ºo'′\"″\s]*([NSEW]?)"
@@ -39,7 +40,12 @@ def named_pair(table: Table, geographic: bool) -> Pair | None:
         return described[pair[0]], described[pair[1]]
     unnamed = ("field_1", "field_2") if table.names[:2] == ["field_1", "field_2"] else None
     pair = _with_roles(table.names, "x", "y") or unnamed
-    if pair and any(map(LATITUDE_FIRST.search, table.comments)) and _may_be_degrees(table, pair[::-1]):
+    words = {re.sub(r"[^a-z]", "", name.lower()) for name in table.names}
+    if (
+        pair
+        and (words >= GEM_COLUMNS or any(map(LATITUDE_FIRST.search, table.comments)))
+        and _may_be_degrees(table, pair[::-1])
+    ):
         return pair[::-1]
     return _with_roles(angular, "x", "y")
 

@@ -164,6 +164,7 @@ def test_a_stray_byte_leaves_the_rest_in_utf8(read):
         "/Gem Systems GSM-19W v7.0\n-22.5050001 -43.25 1",
         "/X Y nT sq\n-22.5050001 -43.25 1 99",
         "X,Y,nT,sq\n-22.5050001,-43.25,1,99",
+        "sq,Y,X,nT\n99,-43.25,-22.5050001,1",
         "# X = latitude\nX,Y,t\n-22.5050001,-43.25,1",
     ],
 )
