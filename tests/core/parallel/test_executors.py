@@ -21,11 +21,14 @@ from magwavelet.core import (
     MainField,
     Mesh,
     Settings,
+    basement_depth,
     forward_model,
     interpret_grid,
 )
+from magwavelet.core.basement import energy
 from magwavelet.core.parallel import blas, cluster, executors, jobs, processes
 from magwavelet.core.parallel.executors import open_executor
+from magwavelet.core.shapes.spine import along
 from magwavelet.core.survey.field import unit_vector
 from parallel_jobs import halfway, own_pid
 
@@ -290,23 +293,38 @@ def test_a_task_survives_the_death_of_its_dask_worker(scheduler, tmp_path):
     assert (tmp_path / "died").exists()
 
 
+def test_a_basement_is_identical_here_and_on_dask(scheduler, monkeypatch):
+    monkeypatch.setattr(energy, "TILE", 80)
+    k = np.hypot(*np.meshgrid(*[2 * np.pi * np.fft.fftfreq(160, 50.0)] * 2)) + 1e-4
+    rock = np.fft.fft2(np.random.default_rng(0).normal(size=k.shape))
+    given = Grid(np.fft.ifft2(rock * np.exp(-250 * k) / k).real, Mesh.regular(k.shape, 50.0)), MainField(90, 0)
+    here = basement_depth(*given).read()
+    assert np.median(here[0]) == pytest.approx(250, rel=0.2)
+    with open_executor(1, scheduler) as executor:
+        np.testing.assert_array_equal(basement_depth(*given, executor=executor).read(), here)
+
+
 def test_an_interpretation_is_identical_here_on_processes_and_on_dask_with_a_worker_lost(scheduler):
-    mesh, field = Mesh.regular((70, 300), 50.0), MainField(20, 5)
+    mesh, field = Mesh.regular((110, 300), 50.0), MainField(20, 5)
     bodies = [Body("sphere", east, 1700, 150, 200, 200, 200, 0, 90, 5, 20, 5) for east in (2000, 7500, 12_600)]
+    x = np.linspace(1000, 14_000, 41)
+    line = np.column_stack([x, 4000 + 500 * np.sin(x / 1500)])
+    bodies.append(along(Body("dyke", 0, 0, 200, 1, 40, 2000, 0, 90, 3, 20, 5), line))
     values = forward_model(bodies, mesh, field) + np.random.default_rng(0).normal(0, 0.5, mesh.shape)
 
     def interpret(executor, progress=None):
         return interpret_grid(
             Grid(values, mesh),
             field,
-            Settings(tile=150, shapes=("sphere", "pipe")),
+            Settings(tile=150, shapes=("sphere", "pipe", "dyke")),
             executor=executor,
             progress=progress,
         )
 
     with open_executor(1) as executor:
         here = interpret(executor)
-    assert sorted(source.east for source in here) == pytest.approx([2000, 7500, 12_600], abs=20)
+    assert sorted(s.east for s in here if not s.stretches) == pytest.approx([2000, 7500, 12_600], abs=20)
+    assert [s.size_along for s in here if s.stretches] == pytest.approx([13_300], rel=0.05)  # across the seam
     with open_executor(2) as executor:
         assert interpret(executor) == here
         assert executor._processes  # the grid was indeed cut into tiles
