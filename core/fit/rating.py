@@ -30,10 +30,11 @@ def rate(
     *,
     at_best_fair: Sequence[str] = (),
     poor: Sequence[str] = (),
+    a_grade_lower: Sequence[str] = (),
 ) -> tuple[str, list[str]]:
     """The quality, which is that of the worst test, and a note for each test that is less than good.
 
-    `index` is the measured N. `at_best_fair` and `poor` are the caller's own reasons for doubt, as notes.
+    `index` is the measured N. The last three are the caller's own reasons for doubt, as notes.
     """
     tests = [
         (sum(not coverage >= least for least in COVERAGE), "near an edge or a gap"),
@@ -44,4 +45,5 @@ def rate(
         *((1, note) for note in at_best_fair),
         *((2, note) for note in poor),
     ]
-    return QUALITIES[max(grade for grade, _ in tests)], [note for grade, note in tests if grade]
+    worst = min(max(grade for grade, _ in tests) + bool(a_grade_lower), len(QUALITIES) - 1)
+    return QUALITIES[worst], [*(note for grade, note in tests if grade), *a_grade_lower]

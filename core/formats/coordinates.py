@@ -15,7 +15,7 @@ from .units import LENGTHS
 Pair = tuple[str, str]
 
 ANGULAR = re.compile(r"(?i)°|deg|dd\b|rad")
-# GEM's instruments write it so. They are known by their name, or by a column of signal quality beside one of nT.
+# GEM's instruments put the latitude first. They are known by their name, or by columns of nT and signal quality.
 GEM_COLUMNS = {"nt", "sq"}
 LATITUDE_FIRST = re.compile(r"(?i)\bgem systems|\bgsmp?-?\d\d|\bx\W{1,4}(is )?lat")
 SEXAGESIMAL = re.compile(

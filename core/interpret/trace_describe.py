@@ -103,14 +103,14 @@ class _Facts:
         thick = doubt[(INDICES == 1) & (WIDTHS[0] < WIDTHS)].sum() > RESOLVED
         self.wide = bool(thick and trace.width > UNBLURRED * np.median(nodes["blur"] / trace.depth))
 
-    def _guessed(self, own: np.ndarray, site: Site) -> str | None:
+    def _guessed(self, own: np.ndarray, site: Site) -> list[str]:
         """Why the course of a narrow stretch is unsure: it only joins the anomalies of adjacent flight lines."""
         steps, ends = np.diff(self.bounds), own[(own == 0) | (own == self.trace.at.size - 1)]
         if self.azimuth is not None:
             steps = (steps * cmath.exp(1j * math.radians(self.azimuth + site.turn))).real
         if np.abs(steps).sum() < CORRELATED * self.spacing * site.scale:
-            return "few flight lines cross it"
-        return None if self.trace.nodes["open"][ends].all() else "its end is unsure between the flight lines"
+            return ["few flight lines cross it"]
+        return [] if self.trace.nodes["open"][ends].all() else ["its end is unsure between the flight lines"]
 
     def stretch(self, own: np.ndarray, site: Site) -> Stretch:
         trace, nodes = self.trace, self.trace.nodes
@@ -123,9 +123,10 @@ class _Facts:
         fair = ["less than one cell below the sensor"] * (z < self.cell and not poor)
         index, left = _index(nodes[max(own[0] - STRETCH, 0) : own[-1] + STRETCH + 1]), float(self.left[own].mean())
         clarity, coverage = math.sqrt(max(1 - left, 0) / (left + 1e-9)), float(nodes["coverage"][own].mean())
-        quality, notes = rate(sd / max(z, ground), clarity, coverage, index, at_best_fair=fair, poor=poor)
-        if z < self.spacing * site.scale and (doubt := self._guessed(own, site)):
-            quality, notes = QUALITIES[min(QUALITIES.index(quality) + 1, len(QUALITIES) - 1)], [*notes, doubt]
+        guessed = self._guessed(own, site) if z < self.spacing * site.scale else []
+        quality, notes = rate(
+            sd / max(z, ground), clarity, coverage, index, at_best_fair=fair, poor=poor, a_grade_lower=guessed
+        )
         depth, dip = max(site.below_ground(z), 0.0), float(self.attitude.dips[own].mean())
         dips = self.attitude.polarity != 0 and trace.index == 1 and quality != QUALITIES[-1]
         strike = (90 - math.degrees(cmath.phase(ends[1] - ends[0])) - site.turn + 180 * (dips and dip > 90)) % 360

@@ -20,9 +20,9 @@ def alternate(corners: np.ndarray) -> np.ndarray:
     return corners
 
 
-def log_sum(corners: np.ndarray) -> np.ndarray:
-    """`alternate` of the logarithms, with a single logarithm."""
-    while corners.ndim > 1:
+def log_sum(corners: np.ndarray, kept: int = 1) -> np.ndarray:
+    """`alternate` of the logarithms, with a single logarithm. The last `kept` axes are not summed."""
+    while corners.ndim > kept:
         corners = corners[1] / corners[0]
     return np.log(corners)
 
@@ -71,9 +71,7 @@ class Box:
             np.add(r, along, out=out)
         cross, rr, xx = x[1] * r[0] - x[0] * r[1], r[0] * r[1], x[0] * x[1]
         self.terms = terms = np.empty((5, r.shape[-1]))
-        edges = edges[:, 1] / edges[:, 0]
-        edges = edges[:, 1] / edges[:, 0]
-        np.log(edges[:, 1] / edges[:, 0], out=terms[:3])
+        terms[:3] = log_sum(edges.transpose(1, 2, 3, 0, 4), kept=2)
         terms[3] = _solid_angles(y, z, cross, rr, xx)
         terms[4] = _solid_angles(w.swapaxes(0, 1), v[:, 0], cross.swapaxes(0, 1), rr.swapaxes(0, 1), xx)
 
